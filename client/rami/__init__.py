@@ -1,0 +1,1 @@
+"""Rami's Python client and command line."""

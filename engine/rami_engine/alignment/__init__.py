@@ -1,0 +1,1 @@
+"""Alignments, their partitions and their site patterns."""

@@ -1,0 +1,78 @@
+"""The one place that sets numba's options: the instruction set, the cache folder and the decorators.
+
+numba notices a change in a function's own file only, so each module caches in a folder that is named after the CPU and
+a hash of the module's source and of every engine module that it imports.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+
+from rami_engine.kernels import host
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (rami_engine[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+if host.forced_cpu():
+    numba.config.CPU_NAME, numba.config.CPU_FEATURES = host.forced_cpu(), ""
+
+
+@functools.cache
+def _source_hash(module: str) -> str:
+    source = (_SOURCE_ROOT / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
+    digest = hashlib.sha256(source.encode())
+    for package, names in _IMPORT.findall(source):
+        for candidate in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))):
+            if (_SOURCE_ROOT / f"{candidate.replace('.', '/')}.py").is_file():
+                digest.update(_source_hash(candidate).encode())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """Where compiled kernels are kept; None if that place is not writable."""
+    root = Path(os.environ.get("RAMI_CACHE") or platformdirs.user_cache_dir("rami"))
+    folder = root / f"{host.fingerprint()}-numba{numba.__version__}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    folder = cache_folder()
+    if folder is not None:
+        numba.config.CACHE_DIR = str(folder / _source_hash(function.__module__))
+    return decorator(cache=folder is not None, error_model="numpy", **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It runs without the GIL, and is cached."""
+    return _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True)
+
+
+def callback(signature: Any, function: Callable[..., Any]) -> Any:
+    """Compile a function that other kernels call through its `address`. It is cached under its qualified name."""
+    return _cached(functools.partial(numba.cfunc, signature), function, _nrt=False)
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+
+
+def inline(function: Function) -> Function:
+    """Like `routine`, for a function that must not cost a call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)(function)

@@ -1,0 +1,1 @@
+"""A tree with its partials; branch and model optimisation."""

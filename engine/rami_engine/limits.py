@@ -1,0 +1,8 @@
+"""The sizes past which input is refused, well above real use."""
+
+UPLOAD_BYTES = 4 << 30
+DECOMPRESSED_BYTES = 16 << 30
+TAXA = 1_000_000
+SITES = 1_000_000_000
+STATES = 32
+RATE_CATEGORIES = 32

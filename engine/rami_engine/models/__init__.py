@@ -1,0 +1,1 @@
+"""Substitution models as plain data, and their names."""

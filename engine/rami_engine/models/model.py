@@ -1,0 +1,95 @@
+"""One partition's substitution model, with the current value of every parameter."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.dataset import DataType
+from rami_engine.plain import plain
+
+
+@plain
+class FrequencyMode(StrEnum):
+    EQUAL = "equal"
+    MATRIX = "matrix"
+    COUNTED = "counted"
+    OPTIMISED = "optimised"
+    USER = "user"
+
+
+@plain
+class InvariantMode(StrEnum):
+    NONE = "none"
+    OPTIMISED = "optimised"
+    USER = "user"
+
+
+@plain
+class RateMode(StrEnum):
+    UNIFORM = "uniform"
+    GAMMA = "gamma"
+    GAMMA_MEDIAN = "gamma-median"
+    FREE = "free"
+
+
+@plain
+class Linkage(StrEnum):
+    """How the partitions share branch lengths."""
+
+    LINKED = "linked"
+    SCALED = "scaled"
+    UNLINKED = "unlinked"
+
+
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """A time-reversible model. Free parameters hold their start values until they are fitted.
+
+    There is one component, except in LG4M and LG4X, where each rate category has its own matrix.
+    """
+
+    matrix: str
+    """The canonical name: `GTR`, `LG`, `LG4X`, `MULTI5_MK`, `012314`."""
+    type: DataType
+    exchangeabilities: NDArray[np.float64]
+    """[component, pair]: the upper triangle, row by row. The scale is arbitrary."""
+    symmetry: tuple[int, ...] = ()
+    """Each pair's class, numbered from 0; pairs of one class share a value. Empty for a published matrix."""
+    free_exchangeabilities: bool = False
+    frequency_mode: FrequencyMode
+    frequencies: NDArray[np.float64]
+    """[component, state]. Each row sums to 1."""
+    invariant_mode: InvariantMode = InvariantMode.NONE
+    invariant_share: float = 0.0
+    rate_mode: RateMode = RateMode.UNIFORM
+    categories: int = 1
+    free_rates: bool = False
+    """Whether `alpha`, or `rates` and `weights`, are fitted."""
+    alpha: float = 1.0
+    rates: tuple[float, ...] = ()
+    """FreeRate only. Their weighted mean is 1, before the division by 1 - `invariant_share`."""
+    weights: tuple[float, ...] = ()
+    """FreeRate only. They sum to 1."""
+    ascertainment: bool = False
+    multiplier: float = 1.0
+    """The factor on this partition's branch lengths, under scaled linkage."""
+    fixed_multiplier: bool = False
+
+    @property
+    def states(self) -> int:
+        return self.frequencies.shape[1]
+
+    @property
+    def free_parameters(self) -> int:
+        """Branch lengths and the multiplier are not counted. Counted frequencies are."""
+        count = max(self.symmetry) if self.free_exchangeabilities else 0
+        if self.frequency_mode in (FrequencyMode.COUNTED, FrequencyMode.OPTIMISED):
+            count += self.states - 1
+        if self.invariant_mode is InvariantMode.OPTIMISED:
+            count += 1
+        if self.free_rates:
+            count += 2 * self.categories - 2 if self.rate_mode is RateMode.FREE else 1
+        return count

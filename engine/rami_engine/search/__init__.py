@@ -1,0 +1,1 @@
+"""Start trees, rounds of moves, strategies and stopping rules."""

@@ -1,0 +1,1 @@
+"""Branch support, consensus trees and distances between trees."""

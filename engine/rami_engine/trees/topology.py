@@ -1,0 +1,30 @@
+"""An unrooted binary tree as the likelihood engine holds it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.plain import plain
+
+MIN_BRANCH_LENGTH = 1e-6
+MAX_BRANCH_LENGTH = 100.0
+DEFAULT_BRANCH_LENGTH = 0.1
+
+
+@plain
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """A tree over n >= 2 taxa, made of 4n - 6 links. A link is one end of a branch.
+
+    Link i < n is taxon i's. Inner node k, of n - 2, has the three links n + 3k, n + 3k + 1 and n + 3k + 2.
+    """
+
+    back: NDArray[np.int32]
+    """[link]. The other end of each link's branch."""
+    lengths: NDArray[np.float64]
+    """[link, set]. Both ends of a branch hold its length. There is one set, or one per partition if unlinked."""
+
+    @property
+    def taxa(self) -> int:
+        return (len(self.back) + 6) // 4

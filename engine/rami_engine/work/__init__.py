@@ -1,0 +1,1 @@
+"""Resumable units of work, and the plans that order them."""

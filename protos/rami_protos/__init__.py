@@ -1,0 +1,1 @@
+"""Rami's gRPC protocol."""

@@ -1,0 +1,1 @@
+"""The daemon: gRPC service, scheduler, job kinds and store."""
