@@ -1,0 +1,1 @@
+"""The HTML report, the drawing of the tree and the table of support values."""

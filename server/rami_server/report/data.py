@@ -1,0 +1,98 @@
+"""All that a report shows, as plain values. A part that is left empty is left out of the page."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.support.summary import SearchSummary
+from rami_engine.trees.tree import Tree
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Support:
+    metric: str
+    """`fbp`, `tbe`, `ufboot` or `sh-alrt`."""
+    percent: NDArray[np.float64]
+    """[node of the report's tree]. The value of the branch above the node, or NaN."""
+    replicates: int
+    converged: bool | None = None
+    """None unless the MRE criterion chose the number of replicates."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedModel:
+    name: str
+    log_likelihood: float
+    parameters: int
+    score: float
+    """By the criterion that ranked the models."""
+    weight: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartitionModel:
+    name: str
+    type: str
+    sites: int
+    model: str
+    """The short name, as `GTR+FO+G4`."""
+    fitted: str
+    """With its values, as `--model` reads it."""
+    ranking: Sequence[RankedModel] = ()
+    """Best first. Empty if the user gave the model."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    start: str
+    log_likelihood: float
+    trace: Sequence[tuple[float, float]] = ()
+    """Seconds and log-likelihood."""
+    rf_to_best: int | None = None
+    au: float | None = None
+    plausible: bool | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difficulty:
+    value: float
+    band: str
+    advice: str
+    drivers: Sequence[str] = ()
+    """A phrase for each of the features that weighed most."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReportData:
+    alignment: str
+    """The file's name."""
+    version: str
+    taxa: int
+    sites: int
+    patterns: int
+    tree: Tree
+    log_likelihood: float
+    partitions: Sequence[PartitionModel]
+    free_parameters: int
+    aic: float
+    aicc: float
+    bic: float
+    job: str = ""
+    seconds: float | None = None
+    seed: int = 1
+    strategy: str = "auto"
+    stop_rule: str | None = None
+    criterion: str = "bic"
+    linkage: str = "scaled"
+    outgroup: Sequence[str] = ()
+    """The taxa on which `tree` is rooted. With none, the drawing is rooted at the midpoint."""
+    constrained: bool = False
+    difficulty: Difficulty | None = None
+    searches: Sequence[Search] = ()
+    summary: SearchSummary | None = None
+    support: Sequence[Support] = ()
+    warnings: Sequence[str] = ()
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """Further options to record, by their names on the command line."""
