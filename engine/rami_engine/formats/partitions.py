@@ -1,0 +1,173 @@
+"""Partition files, in RAxML's format and as NEXUS sets."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.alignment import Region
+from rami_engine.alignment.dataset import Dataset, DataType
+from rami_engine.errors import InputError
+from rami_engine.formats.newick import unquote
+from rami_engine.formats.nexus import QUOTED, Command, is_nexus, read_commands, words
+from rami_engine.formats.ranges import read_ranges, write_ranges
+from rami_engine.models.model import Model
+from rami_engine.models.spelling import spell_model
+from rami_engine.models.syntax import split_model
+from rami_engine.wording import counted, shown
+
+_TYPE_WORDS = {
+    "DNA": DataType.DNA,
+    "RNA": DataType.DNA,
+    "NT": DataType.DNA,
+    "AA": DataType.PROTEIN,
+    "PROT": DataType.PROTEIN,
+    "PROTEIN": DataType.PROTEIN,
+    "BINARY": DataType.BINARY,
+    "MULTI": DataType.MULTISTATE,
+    "MULTISTATE": DataType.MULTISTATE,
+    "MORPH": DataType.MULTISTATE,
+    "AUTO": None,
+}
+_LINE = re.compile(r"((?:[^,{}=]++|\{[^{}]*+\})*+),(.*)=([^=]*)")
+_DEFINITION = re.compile(rf"\s*\*?\s*({QUOTED}|[^=]*+)\s*=(.*)", re.DOTALL)
+_SUBSET = re.compile(rf"(?:{QUOTED}|\{{[^{{}}]*+\}}|[^,])++")
+_TYPE_PREFIX = re.compile(r"\s*:?\s*([A-Za-z]+)\s*,")
+
+
+def _region(name: str, columns: NDArray[np.int64], model: str, where: str) -> Region:
+    """`model` may be a model, a data type, or empty."""
+    if not model or model.upper() in _TYPE_WORDS:
+        return Region(name, columns, _TYPE_WORDS.get(model.upper()), None, where)
+    return Region(name, columns, None, model, where)
+
+
+def read_partitions(text: str, sites: int, source: str) -> list[Region]:
+    if is_nexus(text):
+        regions = nexus_partitions(read_commands(text, source), sites, source)
+        if not regions:
+            raise InputError(f"{source} defines no CHARSET, so it is not a partition file.")
+    else:
+        regions = []
+        for number, line in enumerate(text.split("\n"), 1):
+            line, where = line.strip(), f"{source}, line {number}"
+            if not line or line.startswith("#"):
+                continue
+            match = _LINE.fullmatch(line if "," in line.partition("=")[0] else "," + line)
+            if match is None or not match[2].strip():
+                raise InputError(f'{where}: {shown(line)} is not a partition. Write it as "GTR+G, name = 1-100".')
+            columns = read_ranges(match[3].partition("#")[0].rstrip("; \t"), sites, where)
+            regions.append(_region(match[2].strip(), columns, match[1].strip(), where))
+        if not regions:
+            raise InputError(f"{source} defines no partition.")
+    check_disjoint(regions, sites)
+    return regions
+
+
+def check_disjoint(regions: Sequence[Region], sites: int) -> None:
+    owners = np.full(sites, -1, np.int32)
+    names = set()
+    for number, region in enumerate(regions):
+        if region.name in names:
+            raise InputError(f"{region.where}: the partition name {shown(region.name)} is repeated. Rename one.")
+        names.add(region.name)
+        shared = region.columns[owners[region.columns] >= 0]
+        if len(shared):
+            raise InputError(
+                f"{region.where}: partition {shown(region.name)} overlaps {shown(regions[owners[shared[0]]].name)} "
+                f"from site {shared[0] + 1} ({counted(len(shared), 'site')} in all). Put each site in one partition."
+            )
+        owners[region.columns] = number
+
+
+def _definition(command: Command, where: str) -> tuple[str, str]:
+    match = _DEFINITION.fullmatch(command.body)
+    name = re.sub(r"\s+\([^()]*\)$", "", match[1].strip()) if match else ""
+    if match is None or not name:
+        raise InputError(f'{where}: write this as "{command.keyword.upper()} name = ...;".')
+    return unquote(name), match[2]
+
+
+def nexus_partitions(commands: Sequence[Command], sites: int, source: str) -> list[Region]:
+    """The subsets of the starred CHARPARTITION or else the first, or of MrBayes's chosen one, or else the CHARSETs."""
+    charsets: dict[str, Region] = {}
+    named: dict[str, NDArray[np.int64]] = {}
+    schemes: dict[str, list[str]] = {}
+    chosen: list[Region] = []
+    charpartitions = []
+    for command in commands:
+        where = f"{source}, line {command.line}"
+        if command.keyword == "charset":
+            name, ranges = _definition(command, where)
+            type = ""
+            if (prefix := _TYPE_PREFIX.match(ranges)) and prefix[1].upper() in _TYPE_WORDS:
+                type, ranges = prefix[1], ranges[prefix.end() :]
+            elif ":" in ranges:
+                raise InputError(f"{where}: {shown(name)} names another alignment file. Join the alignments into one.")
+            if name.lower() in named:
+                raise InputError(f"{where}: the CHARSET name {shown(name)} is repeated. Rename one.")
+            named[name.lower()] = read_ranges(ranges, sites, where, named)
+            charsets[name.lower()] = _region(name, named[name.lower()], type, where)
+        elif command.keyword == "charpartition":
+            charpartitions.append(command)
+        elif command.keyword == "partition":
+            name, members = _definition(command, where)
+            schemes[name.lower()] = members.partition(":")[2].split(",")
+        elif command.keyword == "set" and (use := re.search(r"partition\s*=\s*(\S+)", command.body.lower())):
+            chosen = [
+                charsets.get(member.strip().lower()) or Region(str(number), read_ranges(member, sites, where, named))
+                for number, member in enumerate(schemes.get(use[1], []), 1)
+            ]
+    if charpartitions:
+        command = max(charpartitions, key=lambda command: command.body.lstrip().startswith("*"))
+        where = f"{source}, line {command.line}"
+        chosen = _subsets(_definition(command, where)[1], charsets, named, sites, where)
+    return chosen or list(charsets.values())
+
+
+def _is_model(label: str) -> bool:
+    try:
+        split_model(label)
+    except InputError:
+        return "+" in label or "{" in label or label.upper() in _TYPE_WORDS
+    return True
+
+
+def _subsets(
+    text: str, charsets: Mapping[str, Region], named: Mapping[str, NDArray[np.int64]], sites: int, where: str
+) -> list[Region]:
+    """Each subset is `name: sites`, as the standard has it, or `model: charset`, as IQ-TREE does."""
+    entries: list[list[str]] = []
+    for piece in _SUBSET.findall(text):
+        label, colon, members = piece.rpartition(":")
+        if colon or not entries:
+            entries.append([unquote(label.strip()), members])
+        else:
+            entries[-1][1] += " " + piece
+    regions = []
+    for label, members in entries:
+        # IQ-TREE appends the partition's fitted rate or tree length, which is fitted anew.
+        members = re.sub(r"\{[^{}]*\}", "", members)
+        columns = read_ranges(members, sites, where, named)
+        names = words(members)
+        charset = charsets.get(names[0].lower()) if len(names) == 1 else None
+        if charset and label.lower() != charset.name.lower() and _is_model(label):
+            regions.append(_region(charset.name, columns, label, where))
+        elif "+" in label and _is_model(label) and all(name.lower() in charsets for name in names):
+            regions.append(_region("_".join(names), columns, label, where))
+        else:
+            regions.append(charset or Region(label or str(len(regions) + 1), columns, where=where))
+    return regions
+
+
+def write_models(dataset: Dataset, models: Sequence[Model], columns: int | None = None) -> str:
+    """The models with their values: a model string if one partition has all of the file's `columns`, else a partition
+    file. There is no final line break."""
+    first = dataset.partitions[0]
+    if len(models) == 1 and first.sites == (columns or first.columns[-1] + 1):
+        return spell_model(models[0])
+    return "\n".join(
+        f"{spell_model(model)}, {' '.join(partition.name.split())} = {write_ranges(partition.columns)}"
+        for partition, model in zip(dataset.partitions, models, strict=True)
+    )

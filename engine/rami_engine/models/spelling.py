@@ -1,0 +1,112 @@
+"""From a model to its string."""
+
+from collections.abc import Iterable
+
+from rami_engine.alignment.dataset import DataType
+from rami_engine.errors import InputError
+from rami_engine.models.catalogue import DNA_MODELS
+from rami_engine.models.model import FrequencyMode, InvariantMode, Model, RateMode
+
+_FREQUENCY_TERMS = {
+    FrequencyMode.MATRIX: "",
+    FrequencyMode.EQUAL: "+FE",
+    FrequencyMode.COUNTED: "+FC",
+    FrequencyMode.OPTIMISED: "+FO",
+    FrequencyMode.USER: "+FU",
+}
+_IQTREE_MATRICES = {
+    "TN93ef": "TNe",
+    "TIM1": "TIMe",
+    "TIM1uf": "TIM",
+    "TIM2": "TIM2e",
+    "TIM2uf": "TIM2",
+    "TIM3": "TIM3e",
+    "TIM3uf": "TIM3",
+    "JTT-DCMUT": "JTTDCMut",
+    "PROTGTR": "GTR20",
+    "BIN": "GTR2",
+}
+
+
+def _braces(values: Iterable[float], separator: str = "/") -> str:
+    # An exponent's + would end the term in other programs.
+    return "{" + separator.join(f"{value:.10g}".replace("e+", "e") for value in values) + "}"
+
+
+def _class_rates(model: Model) -> list[float]:
+    """One exchangeability per class; none for a published matrix, or if all are equal by definition."""
+    rates = dict(zip(model.symmetry, model.exchangeabilities[0].tolist(), strict=False))
+    return [rates[number] for number in sorted(rates)] if len(rates) > 1 else []
+
+
+def _frequency_term(model: Model) -> str:
+    equal_by_name = model.matrix.endswith(("_MK", "POISSON")) or DNA_MODELS.get(model.matrix, ((), False))[1]
+    if model.frequency_mode is FrequencyMode.EQUAL and equal_by_name:
+        return ""
+    return _FREQUENCY_TERMS[model.frequency_mode]
+
+
+def _rate_term(model: Model) -> str:
+    forms = {RateMode.UNIFORM: "", RateMode.GAMMA: "+G{}", RateMode.GAMMA_MEDIAN: "+G{}a", RateMode.FREE: "+R{}"}
+    return forms[model.rate_mode].format(model.categories)
+
+
+def model_name(model: Model) -> str:
+    """The model with no values, such as GTR+FO+I+G4."""
+    invariant = "" if model.invariant_mode is InvariantMode.NONE else "+I"
+    ascertainment = "+ASC_LEWIS" if model.ascertainment else ""
+    return model.matrix + _frequency_term(model) + invariant + _rate_term(model) + ascertainment
+
+
+def spell_model(model: Model) -> str:
+    """The model with every value fixed, to ten digits, as Rami and RAxML-NG read it."""
+    text = f"DNA{model.matrix}" if model.matrix.isdigit() else model.matrix
+    if model.matrix == "POISSON":
+        text = "PROTGTR" + _braces(model.exchangeabilities[0])
+    if rates := _class_rates(model):
+        text += _braces(rates)
+    if model.frequency_mode not in (FrequencyMode.EQUAL, FrequencyMode.MATRIX):
+        text += "+FU" + _braces(model.frequencies[0])
+    else:
+        text += "+FE" if model.matrix == "POISSON" else _frequency_term(model)
+    if model.invariant_mode is not InvariantMode.NONE:
+        text += "+IU" + _braces([model.invariant_share])
+    text += _rate_term(model)
+    if model.rate_mode is RateMode.FREE:
+        text += _braces(model.rates) + _braces(model.weights)
+    elif model.rate_mode is not RateMode.UNIFORM:
+        text += ("m" if model.rate_mode is RateMode.GAMMA else "") + _braces([model.alpha])
+    if model.ascertainment:
+        text += "+ASC_LEWIS"
+    if model.multiplier != 1 or model.fixed_multiplier:
+        text += "+BU" + _braces([model.multiplier])
+    return text
+
+
+def spell_for_iqtree(model: Model, *, values: bool = False) -> str:
+    """The model as IQ-TREE's -m reads it, with its values fixed or left to be fitted.
+
+    IQ-TREE takes median gamma rates by --gamma-median, which no model string can say.
+    """
+    text = _IQTREE_MATRICES.get(model.matrix, model.matrix)
+    if model.matrix.startswith("MULTI"):
+        text = "MK" if model.matrix.endswith("_MK") else "GTRX"
+    if values and (rates := _class_rates(model)):
+        if model.type is not DataType.DNA:
+            raise InputError(f"IQ-TREE reads the rates of {model.matrix} from a file, not from a model string.")
+        reference = rates.pop(model.symmetry[-1])
+        text += _braces([rate / max(reference, 1e-10) for rate in rates], ",")
+    if model.frequency_mode is FrequencyMode.EQUAL:
+        text += "+FQ"
+    elif model.frequency_mode is FrequencyMode.USER or (values and model.frequency_mode is not FrequencyMode.MATRIX):
+        text += "+F" + _braces(model.frequencies[0], ",")
+    else:
+        text += _FREQUENCY_TERMS[model.frequency_mode].replace("+FC", "+F")
+    if model.invariant_mode is not InvariantMode.NONE:
+        text += "+I" + (_braces([model.invariant_share]) if values else "")
+    text += _rate_term(model).rstrip("a")
+    if values and model.rate_mode is RateMode.FREE:
+        text += _braces((value for pair in zip(model.weights, model.rates, strict=True) for value in pair), ",")
+    elif values and model.rate_mode is not RateMode.UNIFORM:
+        text += _braces([model.alpha])
+    return text + ("+ASC" if model.ascertainment else "")
