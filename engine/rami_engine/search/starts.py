@@ -1,0 +1,155 @@
+"""Start trees: random ones, and randomised stepwise addition under parsimony."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.plain import plain
+from rami_engine.search.packing import BLOCK_SITES, PackedSites, no_sites, pack_sites
+from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
+from rami_engine.trees.tree import Tree
+from rami_engine.work.plan import finish
+from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
+
+_VECTORS_BETWEEN_YIELDS = 20_000_000
+_LEAST_CHANGES = 0.25
+"""Stands in for a count of zero, so that no branch starts at the lower bound."""
+
+
+class TreeBuilder:
+    """Builds trees over one set of packed sites, one after the other, in the same memory."""
+
+    def __init__(self, sites: PackedSites) -> None:
+        from rami_engine.kernels import parsimony
+
+        self._kernels = parsimony
+        self._sites = sites
+        self._taxa = taxa = len(sites.tips)
+        links = 4 * taxa - 6
+        words = links * sites.tips[0].size
+        spare = np.empty(words + 8, dtype=np.uint64)
+        sets = spare[-spare.ctypes.data % 64 // 8 :][:words]
+        sets[: sites.tips.size] = sites.tips.ravel()
+        turn = np.arange(links, dtype=np.int32)
+        turn[taxa:] += 1
+        turn[taxa + 2 :: 3] -= 3
+        back, queue = np.empty(links, np.int32), np.empty(links + 2, np.int32)
+        regions = np.full(links, parsimony.TIP, np.int32)
+        self._tree = parsimony.Growth(sets, sites.weights, sites.tips.shape[2], back, turn, regions, queue)
+        self._moves_between_yields = max(1, _VECTORS_BETWEEN_YIELDS // (words // 8 + links))
+        self._free = np.full(taxa, -1, np.int32)
+
+    def grow(self, seed: int, constraint: Tree | None = None, names: Sequence[str] = ()) -> Steps[None]:
+        """Add the taxa in a random order. `names` are needed only with a constraint."""
+        order = np.random.default_rng(seed % (1 << 64)).permutation(self._taxa).astype(np.int32)
+        clades, parents = self._free, self._free[:0]
+        if constraint is not None:
+            order, clades, parents = _root_constraint(constraint, names, order)
+        tops = np.full_like(parents, -1)
+        for first in range(0, self._taxa, self._moves_between_yields):
+            if first:
+                yield Progress()
+            last = min(first + self._moves_between_yields, self._taxa)
+            self._kernels.add_taxa(self._tree, order, first, last, seed % (1 << 62), clades, parents, tops)
+
+    def polish(self, seed: int) -> Steps[None]:
+        """Make SPR moves until none lowers the score."""
+        links = len(self._tree.back)
+        first, unchecked, since_yield = self._taxa, links - self._taxa, 0
+        while unchecked > 0:
+            last = min(first + min(unchecked, self._moves_between_yields), links)
+            moved = self._kernels.move_subtrees(self._tree, first, last, seed % (1 << 62))
+            unchecked = unchecked - (last - first) if moved < 0 else links - self._taxa - (last - moved - 1)
+            since_yield += last - first
+            first = last if last < links else self._taxa
+            if since_yield >= self._moves_between_yields:
+                since_yield = 0
+                yield Progress()
+
+    def result(self) -> tuple[Topology, int]:
+        """The tree and its parsimony score. Without sites, the branches get the default length."""
+        back, sites = self._tree.back.copy(), self._sites
+        if not sites.sites:
+            return Topology(back, np.full((len(back), 1), DEFAULT_BRANCH_LENGTH)), 0
+        changes = np.empty(len(back))
+        score = self._kernels.count_changes(self._tree, changes) + int(sites.private_changes.sum())
+        changes[: self._taxa] += sites.private_changes
+        changes[back[: self._taxa]] += sites.private_changes
+        return Topology(back, (np.maximum(changes, _LEAST_CHANGES) / sites.sites)[:, None]), score
+
+
+def _root_constraint(
+    constraint: Tree, names: Sequence[str], order: NDArray[np.int32]
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+    """The order with the constrained taxa first, each taxon's clade, and the clades' parents seen from the first."""
+    above = {constraint.labels[tip]: int(constraint.parents[tip]) for tip in constraint.tips.tolist()}
+    clades = np.array([above.get(name, -1) for name in names], dtype=np.int32)
+    order = order[np.argsort(clades[order] < 0, kind="stable")]
+    parents = constraint.parents.astype(np.int32)
+    node, previous = clades[order[0]], -1
+    while node >= 0:
+        parents[node], previous, node = previous, node, parents[node]
+    return order, clades, parents
+
+
+def packed_sites(workspace: Workspace) -> PackedSites:
+    dataset = workspace.dataset
+    # A search may lend these residents to a dataset without the duplicates, or with a bootstrap's weights.
+    key = ("parsimony sites", dataset.names, hash(dataset.weights.tobytes()))
+    return workspace.residents.shared(key, lambda: pack_sites(dataset), lambda sites: sites.nbytes)
+
+
+def parsimony_memory(dataset: Dataset) -> int:
+    """A bound on the bytes that packing the sites and building one tree take."""
+    states = max(partition.states for partition in dataset.partitions)
+    digits = int(dataset.weights.max(initial=1)).bit_length()
+    bits = min(dataset.sites, dataset.patterns * digits) + BLOCK_SITES * digits
+    return dataset.taxa * bits * (5 * states // 8 + 3 * np.min_scalar_type((1 << states) - 1).itemsize + 2)
+
+
+def parsimony_tree(
+    workspace: Workspace, seed: int, *, constraint: Tree | None = None, polish: bool = False
+) -> Steps[Topology]:
+    """A tree over all the dataset's taxa, with lengths in parsimony changes per site.
+
+    The constraint may be multifurcating and may leave taxa out; its tips that the dataset lacks are ignored. `polish`
+    adds parsimony SPR moves until none gains.
+    """
+    builder = TreeBuilder(packed_sites(workspace))
+    yield from builder.grow(seed, constraint, workspace.dataset.names)
+    if polish:
+        yield from builder.polish(seed)
+    return builder.result()[0]
+
+
+def _random_tree(names: Sequence[str], seed: int, constraint: Tree | None) -> Steps[Topology]:
+    builder = TreeBuilder(no_sites(len(names)))
+    yield from builder.grow(seed, constraint, names)
+    return builder.result()[0]
+
+
+def random_tree(names: Sequence[str], seed: int, *, constraint: Tree | None = None) -> Topology:
+    """A topology drawn uniformly from those that the constraint allows."""
+    return finish(_random_tree(names, seed, constraint))
+
+
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MakeStart(Unit[Topology]):
+    kind: str = "parsimony"
+    """`parsimony` or `random`."""
+    seed: int
+    constraint: Tree | None = None
+    polish: bool = False
+
+    def memory(self, dataset: Dataset) -> tuple[int, int]:
+        size = 0 if self.kind == "random" else parsimony_memory(dataset)
+        return size, size
+
+    def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
+        if self.kind == "random":
+            return _random_tree(workspace.dataset.names, self.seed, self.constraint)
+        return parsimony_tree(workspace, self.seed, constraint=self.constraint, polish=self.polish)
