@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,9 @@ from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
+
+if TYPE_CHECKING:
+    from rami_engine.likelihood.fit import Fit
 
 REPLICATES = 10_000
 LEVEL = 0.05
@@ -163,6 +167,15 @@ class CompareTrees(Unit[TopologyTests]):
         scales = [sum(sample_size(count, scale) for count in sites) / sum(sites) for scale in SCALES]
         au = [au_p_value(wins, scales, self.replicates) for wins in np.array(state["wins"]).T.tolist()]
         return {**state["found"], "bp": state["wins"][SCALES.index(1)], "au": np.array(au)}
+
+
+def comparison_of(key: str, fits: Sequence["Fit"], *, seed: int, replicates: int = REPLICATES) -> CompareTrees:
+    """For fits that have their per-pattern log-likelihoods."""
+    values = tuple(fit.patterns for fit in fits if fit.patterns is not None)
+    topologies = tuple(fit.topology for fit in fits)
+    return CompareTrees(
+        key=key, topologies=topologies, pattern_log_likelihoods=values, seed=seed, replicates=replicates
+    )
 
 
 def compare_trees(

@@ -41,7 +41,7 @@ class Splits:
     @cached_property
     def hashes(self) -> NDArray[np.uint64]:
         """[branch]. Equal for the same split in any tree over the same taxa."""
-        sums = _taxon_words(self.taxa)[self.order].cumsum()
+        sums = taxon_words(self.taxa)[self.order].cumsum()
         return sums[self.ends - 1] - sums[self.starts - 1]
 
     @cached_property
@@ -57,7 +57,8 @@ class Splits:
 
 
 @lru_cache(maxsize=8)
-def _taxon_words(taxa: int) -> NDArray[np.uint64]:
+def taxon_words(taxa: int) -> NDArray[np.uint64]:
+    """[taxon]. The hash of a set of taxa is the sum of their words."""
     return np.random.PCG64(0).random_raw(taxa)
 
 
@@ -118,7 +119,7 @@ def _tour_steps(back: NDArray[np.int32]) -> NDArray[np.intp]:
 
 
 def topology_splits(topologies: Sequence[Topology], *, keep: NDArray[np.integer] | None = None) -> list[Splits]:
-    """The splits of topologies over the same taxa. With `keep`, only those taxa count, and are numbered in its order."""
+    """The splits of topologies over the same taxa. With `keep`, only those taxa count, numbered in its order."""
     if not topologies:
         return []
     taxa, links = topologies[0].taxa, len(topologies[0].back)

@@ -10,10 +10,31 @@ from rami_engine.support.summary import SearchSummary
 from rami_engine.trees.tree import Tree
 
 
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    meaning: str
+    strong: int
+    """The percentage from which a branch is usually called well supported."""
+
+
+METRICS = {
+    "fbp": Metric("FBP", "Felsenstein's bootstrap proportion", 70),
+    "tbe": Metric("TBE", "Transfer bootstrap expectation", 70),
+    "ufboot": Metric("UFBoot", "Ultrafast bootstrap approximation", 95),
+    "sh-alrt": Metric("SH-aLRT", "SH-like approximate likelihood ratio test", 80),
+}
+CRITERIA = {
+    "bic": ("BIC", "Bayesian information criterion"),
+    "aic": ("AIC", "Akaike information criterion"),
+    "aicc": ("AICc", "corrected Akaike information criterion"),
+}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Support:
     metric: str
-    """`fbp`, `tbe`, `ufboot` or `sh-alrt`."""
+    """A key of `METRICS`."""
     percent: NDArray[np.float64]
     """[node of the report's tree]. The value of the branch above the node, or NaN."""
     replicates: int

@@ -1,0 +1,37 @@
+"""`rami distance`."""
+
+import click
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.result import Result
+
+from rami.statistics_requests import distance_request
+
+_MOST_ROWS = 50
+
+
+def _describe(result: Result) -> str:
+    pairs = result["pairs"]
+    quartets = pairs[0]["differing_quartets"] is not None
+    rows = ["First Second      RF Relative" + (" Differing quartets Relative" if quartets else "")]
+    for pair in pairs[:_MOST_ROWS]:
+        more = f" {pair['differing_quartets']:18} {pair['relative_quartets']:8.4f}" if quartets else ""
+        rows.append(f"{pair['first']:5} {pair['second']:6} {pair['rf']:7} {pair['relative_rf']:8.4f}{more}")
+    if len(pairs) > _MOST_ROWS:
+        rows.append(f"... and {len(pairs) - _MOST_ROWS:,} more in the table of distances.")
+    rows += ["", f"Mean RF distance: {result['mean_rf']:.2f} (relative: {result['mean_relative_rf']:.4f})"]
+    if result["distinct_topologies"] is not None:
+        rows.append(f"Distinct topologies: {result['distinct_topologies']:,} of {result['trees']:,}")
+    return "\n".join(rows)
+
+
+@click.command("distance")
+@click.argument("trees", type=INPUT, nargs=-1, required=True)
+@click.option("--no-quartets", is_flag=True, help="Give the Robinson-Foulds distances alone.")
+@click.option("--to-first", is_flag=True, help="Compare each tree with the first only.")
+@job_options
+def command(trees: tuple[str, ...], no_quartets: bool, to_first: bool, job: JobOptions) -> None:
+    """Robinson-Foulds and quartet distances between trees.
+
+    The trees are numbered from 1, through the files in order.
+    """
+    run_job(job, distance_request(trees, quartets=not no_quartets, to_first=to_first), describe=_describe)

@@ -1,0 +1,39 @@
+"""`rami topotest`."""
+
+from typing import Any
+
+import click
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.result import Result
+
+from rami.cli.data_options import branch_options, model_options
+from rami.statistics_requests import topotest_request
+
+_TESTS = {"bp": "BP", "kh": "KH", "sh": "SH", "wkh": "wKH", "wsh": "wSH", "elw": "ELW", "au": "AU"}
+
+
+def _describe(result: Result) -> str:
+    rows = [f"Tree {'Log-likelihood':>16} {'Behind by':>10}" + "".join(f"{name:>8} " for name in _TESTS.values())]
+    for number, tree in enumerate(result["trees"], 1):
+        cells = "".join(f"{tree[test]:8.4f}{'*' if test in tree['rejected_by'] else ' '}" for test in _TESTS)
+        same = f" as tree {tree['tested_as']}" if tree["tested_as"] != number else ""
+        rows.append(f"{number:4} {tree['log_likelihood']:16.3f} {tree['delta']:10.3f}{cells}{same}")
+    plausible = ", ".join(str(number) for number, tree in enumerate(result["trees"], 1) if tree["plausible"])
+    rows += ["", f"* Rejected at {result['level']}. Plausible by the AU test: {plausible}."]
+    return "\n".join(row.rstrip() for row in rows)
+
+
+@click.command("topotest")
+@click.argument("msa", type=INPUT)
+@click.option("--trees", type=INPUT, multiple=True, required=True, metavar="FILE", help="The trees. May be repeated.")
+@model_options
+@branch_options
+@click.option("--replicates", type=int, metavar="N", help="RELL replicates.  [default: 10000]")
+@click.option("--fit-each", is_flag=True, help="Fit the model on each tree, not on the best alone.")
+@job_options
+def command(msa: str, trees: tuple[str, ...], job: JobOptions, **options: Any) -> None:
+    """Test which trees an alignment rejects.
+
+    Gives BP, KH, SH, weighted KH and SH, ELW and AU for each tree.
+    """
+    run_job(job, topotest_request(msa, trees, **options), describe=_describe)

@@ -1,0 +1,71 @@
+"""The client's methods for tests between trees and for sets of trees."""
+
+from typing import Unpack
+
+from rami import statistics_requests as requests
+from rami.core import Core, RunOptions
+from rami.inputs import Source
+from rami.result import Result
+from rami.statistics_requests import Names, Trees
+
+
+class StatisticsMethods(Core):
+    """`trees` is a path, bytes, a binary file or Newick text, or a list of those."""
+
+    def topotest(
+        self,
+        alignment: Source,
+        trees: Trees,
+        *,
+        model: Source | None = None,
+        drop_constant: bool = False,
+        brlen: str | None = None,
+        min_branch: float | None = None,
+        max_branch: float | None = None,
+        replicates: int | None = None,
+        fit_each: bool = False,
+        **options: Unpack[RunOptions],
+    ) -> Result:
+        """Test which of the trees the alignment rejects: BP, KH, SH, weighted KH and SH, ELW and AU."""
+        request = requests.topotest_request(
+            alignment,
+            trees,
+            model=model,
+            drop_constant=drop_constant,
+            brlen=brlen,
+            min_branch=min_branch,
+            max_branch=max_branch,
+            replicates=replicates,
+            fit_each=fit_each,
+        )
+        return self.run(request, **options)
+
+    def distance(
+        self, trees: Trees, *, quartets: bool = True, to_first: bool = False, **options: Unpack[RunOptions]
+    ) -> Result:
+        """Robinson-Foulds and quartet distances between all pairs of trees, or from each to the first."""
+        return self.run(requests.distance_request(trees, quartets=quartets, to_first=to_first), **options)
+
+    def consensus(
+        self,
+        trees: Trees,
+        *,
+        rule: str | None = None,
+        threshold: float | None = None,
+        outgroup: Names = None,
+        **options: Unpack[RunOptions],
+    ) -> Result:
+        """The consensus tree, by the `majority`, `strict` or `extended` rule."""
+        return self.run(requests.consensus_request(trees, rule=rule, threshold=threshold, outgroup=outgroup), **options)
+
+    def support(
+        self,
+        tree: Source,
+        trees: Trees,
+        *,
+        support: Names = None,
+        outgroup: Names = None,
+        **options: Unpack[RunOptions],
+    ) -> Result:
+        """The support that `trees` give to the branches of `tree`: `fbp`, `tbe`, or by default both."""
+        return self.run(requests.support_request(tree, trees, support=support, outgroup=outgroup), **options)

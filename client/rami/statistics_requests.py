@@ -1,0 +1,67 @@
+"""Requests for tests between trees and for sets of trees, from the values that users give."""
+
+from collections.abc import Iterable, Sequence
+
+from rami.inputs import Source
+from rami.requests import branches_message, count, data_message, name_list, tree_file, unless_default
+from rami_protos.v1.file_pb2 import File
+from rami_protos.v1.request_pb2 import JobRequest
+from rami_protos.v1.topotest_pb2 import TopotestRequest
+from rami_protos.v1.tree_sets_pb2 import ConsensusRequest, DistanceRequest, SupportRequest
+
+Trees = Source | Sequence[Source]
+Names = str | Iterable[str] | None
+
+
+def _files(trees: Trees) -> list[File]:
+    if isinstance(trees, str | bytes) or not isinstance(trees, Sequence):
+        return [tree_file(trees)]
+    return [tree_file(source) for source in trees]
+
+
+def topotest_request(
+    alignment: Source,
+    trees: Trees,
+    *,
+    model: Source | None = None,
+    drop_constant: bool = False,
+    brlen: str | None = None,
+    min_branch: float | None = None,
+    max_branch: float | None = None,
+    replicates: int | None = None,
+    fit_each: bool = False,
+) -> JobRequest:
+    return JobRequest(
+        topotest=TopotestRequest(
+            data=data_message(alignment, model, drop_constant),
+            trees=_files(trees),
+            branches=branches_message(brlen, min_branch, max_branch),
+            replicates=None if replicates is None else count(replicates, "--replicates"),
+            fit_each=fit_each,
+        )
+    )
+
+
+def distance_request(trees: Trees, *, quartets: bool = True, to_first: bool = False) -> JobRequest:
+    return JobRequest(distance=DistanceRequest(trees=_files(trees), skip_quartets=not quartets, to_first=to_first))
+
+
+def consensus_request(
+    trees: Trees, *, rule: str | None = None, threshold: float | None = None, outgroup: Names = None
+) -> JobRequest:
+    return JobRequest(
+        consensus=ConsensusRequest(
+            trees=_files(trees),
+            rule=unless_default(rule, "majority"),
+            threshold=threshold,
+            outgroup=name_list(outgroup),
+        )
+    )
+
+
+def support_request(tree: Source, trees: Trees, *, support: Names = None, outgroup: Names = None) -> JobRequest:
+    return JobRequest(
+        support=SupportRequest(
+            tree=tree_file(tree), trees=_files(trees), metrics=name_list(support), outgroup=name_list(outgroup)
+        )
+    )

@@ -1,0 +1,27 @@
+"""The support values of one tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.trees.splits import Splits
+from rami_engine.trees.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    metric: str
+    percent: NDArray[np.float64]
+    """[branch of `Estimates.splits`]."""
+    replicates: int
+    converged: bool | None = None
+    """None unless the MRE criterion chose the number of replicates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    splits: Splits | None = None
+    """Of the best tree, if there are values."""
+    values: tuple[Estimate, ...] = ()
+    bootstrap_trees: tuple[Topology, ...] = ()

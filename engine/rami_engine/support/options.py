@@ -1,0 +1,50 @@
+"""What support a user asks for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from rami_engine.errors import InputError, LimitError
+from rami_engine.likelihood.fit import BranchOptions
+from rami_engine.trees.tree import Tree
+from rami_engine.wording import shown
+
+STANDARD_METRICS = ("fbp", "tbe")
+"""Those that summarise a set of trees."""
+METRICS = (*STANDARD_METRICS, "ufboot", "sh-alrt")
+REPLICATE_LIMIT = 100_000
+
+
+def parse_metrics(texts: Iterable[str]) -> tuple[str, ...]:
+    """From names or comma-separated lists of them, in any letter case, to the order of `METRICS`."""
+    joined = texts if isinstance(texts, str) else ",".join(texts)
+    names = [name.strip().lower() for name in joined.split(",") if name.strip()]
+    for name in names:
+        if name not in METRICS:
+            raise InputError(f"{shown(name)} is not a support metric. Choose from {', '.join(METRICS)}.")
+    return tuple(metric for metric in METRICS if metric in names)
+
+
+def check_replicates(replicates: int, *, least: int = 1) -> None:
+    if replicates < least:
+        raise InputError(f"--replicates is {replicates}. Give a number from {least:,} up, or leave it out.")
+    if replicates > REPLICATE_LIMIT:
+        raise LimitError(f"--replicates is {replicates:,}, and the limit is {REPLICATE_LIMIT:,}.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SupportOptions:
+    metrics: tuple[str, ...] = ()
+    replicates: int | None = None
+    """Of the standard bootstrap; None stops by the MRE criterion. It can raise, but not lower, those of the others."""
+    seed: int = 1
+    branches: BranchOptions = field(default_factory=BranchOptions)
+    constraint: Tree | None = None
+
+    def __post_init__(self) -> None:
+        if self.replicates is not None:
+            check_replicates(self.replicates)
+
+    @property
+    def needs_visited(self) -> bool:
+        """Whether the searches should keep the trees that they pass through."""
+        return "ufboot" in self.metrics

@@ -1,0 +1,75 @@
+"""Where each node of a tree goes in a rectangular drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rami_engine.trees.rooting import root_on_outgroup, unrooted
+from rami_engine.trees.splits import last_descendants
+from rami_engine.trees.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Every list is [node of `tree`]."""
+
+    tree: Tree
+    depths: list[float]
+    """The distance from the root."""
+    rows: list[float]
+    """Tips take the rows 0, 1, 2 and so on, and a parent lies midway between its outermost children."""
+    sources: list[int]
+    """The node of the given tree that has the same branch, or -1 for the root and the tips."""
+
+
+def _depths(tree: Tree) -> list[float]:
+    depths = np.nan_to_num(tree.lengths).clip(0).tolist()
+    depths[0] = 0.0
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        depths[node] += depths[parent]
+    return depths
+
+
+def _root_at_midpoint(tree: Tree) -> Tree:
+    """Rooted halfway along the longest path, which ends at the deepest tip."""
+    tree = unrooted(tree)
+    parents, depths, tips = tree.parents.tolist(), _depths(tree), tree.tips.tolist()
+    path = [max(tips, key=depths.__getitem__)]
+    while path[-1]:
+        path.append(parents[path[-1]])
+    on_path, meetings = set(path), depths.copy()
+    for node in range(1, len(parents)):
+        if node not in on_path:
+            meetings[node] = meetings[parents[node]]
+    middle = (depths[path[0]] - max(depths[tip] - 2 * meetings[tip] for tip in tips)) / 2
+    node = next((node for node in path[:-1] if depths[parents[node]] <= middle), path[-2])
+    last = last_descendants(tree)[node]
+    rooted, _ = root_on_outgroup(tree, [tree.labels[tip] for tip in tips if node <= tip <= last])
+    rooted.lengths[rooted.parents == 0] = depths[node] - middle, middle - depths[parents[node]]
+    return rooted
+
+
+def lay_out(tree: Tree, *, midpoint: bool) -> Layout:
+    """Smaller clades come first, so that the tree reads as a ladder."""
+    tips = set(tree.tips.tolist())
+    # Rooting keeps a label on its branch, so a number in the label follows the branch too.
+    labels = tuple(label if node in tips else str(node) for node, label in enumerate(tree.labels))
+    tree = Tree(tree.parents, tree.lengths, labels)
+    if midpoint and len(tips) > 2:
+        tree = _root_at_midpoint(tree)
+    sizes = (last_descendants(tree) - np.arange(len(tree.parents))).tolist()
+    children: list[list[int]] = [[] for _ in sizes]
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        children[parent].append(node)
+    rows, row, waiting = [0.0] * len(sizes), 0, [0]
+    while waiting:
+        node = waiting.pop()
+        children[node].sort(key=sizes.__getitem__)
+        waiting += reversed(children[node])
+        if not children[node]:
+            rows[node], row = row, row + 1
+    for node in reversed(range(len(sizes))):
+        if children[node]:
+            rows[node] = (rows[children[node][0]] + rows[children[node][-1]]) / 2
+    sources = [int(label) if node and sizes[node] and label else -1 for node, label in enumerate(tree.labels)]
+    return Layout(tree, _depths(tree), rows, sources)

@@ -1,0 +1,66 @@
+"""The report: one HTML page that needs no other file and no network."""
+
+from functools import cache
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from rami_engine.trees.names import tip_names
+from rami_engine.trees.splits import tree_splits
+from rami_server.report.chart import draw_traces
+from rami_server.report.data import CRITERIA, METRICS, ReportData
+from rami_server.report.drawing import draw_tree
+from rami_server.report.methods import describe_methods
+
+
+def _number(value: float, digits: int = 0) -> str:
+    return f"{value:,.{digits}f}".replace("-", "\N{MINUS SIGN}") if np.isfinite(value) else "undefined"
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        auto_reload=False,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = _number
+    return environment.get_template("report.html")
+
+
+def _support_rows(data: ReportData) -> list[dict[str, object]]:
+    if not data.support:
+        return []
+    splits = tree_splits(data.tree, tip_names(data.tree))
+    nodes = splits.branches[np.unique(splits.hashes, return_index=True)[1]]
+    return [
+        {
+            "metric": METRICS[support.metric],
+            "replicates": support.replicates,
+            "mean": support.percent[nodes].mean(),
+            "strong": np.count_nonzero(support.percent[nodes] + 0.5 >= METRICS[support.metric].strong),
+            "branches": len(nodes),
+        }
+        for support in data.support
+        if len(nodes)
+    ]
+
+
+def report_files(data: ReportData) -> dict[str, str]:
+    """The page and the drawing alone, by what follows the prefix."""
+    drawing = draw_tree(data.tree, data.support, midpoint=not data.outgroup)
+    methods, references = describe_methods(data)
+    page = _template().render(
+        data=data,
+        drawing=drawing,
+        chart=draw_traces(data.searches),
+        criterion=CRITERIA[data.criterion][0],
+        support=_support_rows(data),
+        methods=methods,
+        references=references,
+    )
+    return {"report.html": page, "tree.svg": drawing}

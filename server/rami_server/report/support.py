@@ -1,0 +1,77 @@
+"""Support values as users get them: a Newick tree for each metric, and one table of them all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rami_engine.formats.newick import write_newick
+from rami_engine.support.branches import support_label
+from rami_engine.support.estimates import Estimates
+from rami_engine.trees.names import tip_names
+from rami_engine.trees.splits import last_descendants, tree_splits
+from rami_engine.trees.tree import Tree
+from rami_server.kinds.interface import Output
+from rami_server.report.data import Support
+from rami_server.report.tables import tsv
+
+_MOST_NAMES = 200
+"""The table names the taxa of clades up to this size, so that it does not grow with the square of the tree."""
+
+
+def supports_on(tree: Tree, names: Sequence[str], estimates: Estimates) -> tuple[Support, ...]:
+    """The values by node of `tree`, which may be rooted anywhere: they are matched by split."""
+    if estimates.splits is None:
+        return ()
+    own = tree_splits(tree, names)
+    places = {split: place for place, split in enumerate(estimates.splits.hashes.tolist())}
+    sources = np.array([places[split] for split in own.hashes.tolist()], dtype=np.intp)
+    supports = []
+    for estimate in estimates.values:
+        percent = np.full(len(tree.parents), np.nan)
+        percent[own.branches] = estimate.percent[sources]
+        supports.append(
+            Support(
+                metric=estimate.metric, percent=percent, replicates=estimate.replicates, converged=estimate.converged
+            )
+        )
+    return tuple(supports)
+
+
+def _labelled(tree: Tree, support: Support) -> str:
+    labels = [support_label(support.metric, percent) for percent in support.percent.tolist()]
+    for tip in tree.tips.tolist():
+        labels[tip] = tree.labels[tip]
+    return write_newick(Tree(tree.parents, tree.lengths, tuple(labels)))
+
+
+def _table(tree: Tree, supports: Sequence[Support]) -> str:
+    """A row for each split, in percent. The two branches at a root are one split, with the sum of their lengths."""
+    names, tips, last = tip_names(tree), tree.tips, last_descendants(tree)
+    splits = tree_splits(tree, names)
+    nodes: dict[int, list[int]] = {}
+    for split, node in zip(splits.hashes.tolist(), splits.branches.tolist(), strict=True):
+        nodes.setdefault(split, []).append(node)
+    rows = []
+    for number, same in enumerate(nodes.values(), 1):
+        start, end = np.searchsorted(tips, (same[0], last[same[0]] + 1)).tolist()
+        clade = " ".join(names[start:end]) if end - start <= _MOST_NAMES else ""
+        values = (round(float(support.percent[same[0]]), 4) for support in supports)
+        length = float(tree.lengths[same].sum())
+        rows.append((number, *values, length, end - start, names[start], names[end - 1], clade))
+    metrics = (support.metric for support in supports)
+    return tsv(("branch", *metrics, "length", "taxa", "first_taxon", "last_taxon", "clade"), rows)
+
+
+def support_output(tree: Tree, supports: Sequence[Support], bootstrap_trees: Sequence[Tree] = ()) -> Output:
+    trees = {support.metric: _labelled(tree, support) for support in supports}
+    files = {f"{metric}.nwk": newick + "\n" for metric, newick in trees.items()}
+    if supports:
+        files["support.tsv"] = _table(tree, supports)
+    if bootstrap_trees:
+        files["bootstraps.nwk"] = "".join(write_newick(replicate, digits=6) + "\n" for replicate in bootstrap_trees)
+    summary = {
+        "support": trees,
+        "support_replicates": {support.metric: support.replicates for support in supports},
+        "bootstrap_converged": next((support.converged for support in supports if support.converged is not None), None),
+    }
+    return Output(summary, files)
