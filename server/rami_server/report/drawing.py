@@ -16,7 +16,7 @@ _TREE_WIDTH = 620
 _HEADER = 44
 _NAME_SIZE = 13
 _SUPPORT_SIZE = 10
-_STRONG, _WEAK = "#0b5394", "#777777"
+_STRONG, _WEAK = "#0b5394", "#6b6b6b"
 
 
 def _text_width(text: str, size: float) -> float:
@@ -49,7 +49,7 @@ def _header(scale: float | None, supports: Sequence[Support], left: int) -> str:
     bar, end, caption = "", 0.0, "Not to scale"
     if scale:
         length = round_step(_TREE_WIDTH / 5 / scale)
-        end, caption = length * scale, f"{length:g} substitutions per site"
+        end, caption = length * scale, f"{length:g} substitution{'' if length == 1 else 's'} per site"
         bar = f'<path class="scale" d="M0 13v8m0-4H{end:.1f}m0-4v8" stroke="#222222" fill="none"/>'
     if supports:
         legend = " / ".join(METRICS[support.metric].name for support in supports)
@@ -84,11 +84,8 @@ def draw_tree(tree: Tree, supports: Sequence[Support] = (), *, midpoint: bool = 
         f'<text x="{xs[tip]:.1f}" dx="5" y="{ys[tip] + 4.5:.1f}">{escape(names[tip])}</text>'
         for tip in sorted(tips, key=ys.__getitem__)
     )
-    parents = layout.tree.parents.tolist()
-    # A value goes on the side of its branch that the parent's vertical line leaves free.
     values = "\n".join(
-        f'<text x="{xs[node]:.1f}" dx="-3" y="{ys[node] + (-3.5 if ys[node] <= ys[parents[node]] else 10.5):.1f}" '
-        f'fill="{_STRONG if strong else _WEAK}">{text}</text>'
+        f'<text x="{xs[node]:.1f}" dx="-3" y="{ys[node] - 3:.1f}" fill="{_STRONG if strong else _WEAK}">{text}</text>'
         for node, (text, strong) in labels.items()
     )
     return (

@@ -17,7 +17,8 @@ class Layout:
     depths: list[float]
     """The distance from the root."""
     rows: list[float]
-    """Tips take the rows 0, 1, 2 and so on, and a parent lies midway between its outermost children."""
+    """Tips take the rows 0, 1, 2 and so on. An inner node takes the gap between its clades, which leaves each support
+    value a line of its own."""
     sources: list[int]
     """The node of the given tree that has the same branch, or -1 for the root and the tips."""
 
@@ -66,10 +67,11 @@ def lay_out(tree: Tree, *, midpoint: bool) -> Layout:
         node = waiting.pop()
         children[node].sort(key=sizes.__getitem__)
         waiting += reversed(children[node])
-        if not children[node]:
-            rows[node], row = row, row + 1
-    for node in reversed(range(len(sizes))):
-        if children[node]:
-            rows[node] = (rows[children[node][0]] + rows[children[node][-1]]) / 2
+        rows[node] = row
+        row += not children[node]
+    # So far each node has the first row of its clade. In preorder, a parent reads its children's before they change.
+    for node, own in enumerate(children):
+        if own:
+            rows[node] = rows[own[len(own) // 2]] - 0.5 * (len(own) > 1)
     sources = [int(label) if node and sizes[node] and label else -1 for node, label in enumerate(tree.labels)]
     return Layout(tree, _depths(tree), rows, sources)

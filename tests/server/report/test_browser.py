@@ -32,7 +32,8 @@ const seen = {
   fetched: performance.getEntriesByType("resource").length,
   names: names.map((name) => name.textContent),
   smallest: Math.min(...names.map((name) => box(name).height)),
-  overlaps: names.slice(1).filter((name, index) => box(name).top < box(names[index]).bottom - 0.5).length,
+  overlaps: [names, all(".support text")].flatMap((texts) => texts.map(box).sort((a, b) => a.top - b.top)
+    .filter((own, index, sorted) => index && own.top < sorted[index - 1].bottom - 0.5)).length,
   clipped: all("#drawing text").filter((text) => !within(text, pane.firstElementChild)).length,
   overview: !document.getElementById("overview").hidden,
 };

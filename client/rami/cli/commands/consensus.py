@@ -3,9 +3,9 @@
 from typing import Any
 
 import click
-from rami.cli.running import INPUT, JobOptions, job_options, run_job
 
 from rami.cli.data_options import choice, outgroup_option
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
 from rami.statistics_requests import consensus_request
 
 

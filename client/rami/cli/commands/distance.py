@@ -1,9 +1,9 @@
 """`rami distance`."""
 
 import click
+
 from rami.cli.running import INPUT, JobOptions, job_options, run_job
 from rami.result import Result
-
 from rami.statistics_requests import distance_request
 
 _MOST_ROWS = 50

@@ -3,10 +3,10 @@
 from typing import Any
 
 import click
-from rami.cli.running import INPUT, JobOptions, job_options, run_job
-from rami.result import Result
 
 from rami.cli.data_options import outgroup_option
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.result import Result
 from rami.statistics_requests import support_request
 
 
