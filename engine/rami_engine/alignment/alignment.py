@@ -41,6 +41,8 @@ class Alignment:
     declared: tuple[Region, ...] = ()
     """The data types that the file states. MULTISTATE stands for any discrete characters, binary ones too."""
     partitions: tuple[Region, ...] = ()
+    partition_warnings: tuple[str, ...] = ()
+    """About the file's own sets, so moot if a partition file replaces them."""
     warnings: tuple[str, ...] = ()
 
     @property

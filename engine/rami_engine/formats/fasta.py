@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import limits
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.formats.rows import check_size, stack_sequences
 from rami_engine.formats.text import line_at
@@ -16,7 +17,7 @@ _COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)
 def _header_starts(text: str) -> list[int]:
     starts = []
     position = text.find(">")
-    while position >= 0:
+    while position >= 0 and len(starts) <= limits.TAXA:
         if not text[text.rfind("\n", 0, position) + 1 : position].strip():
             starts.append(position)
         end = text.find("\n", position)

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _TYPES = {
 _NAME = re.compile(rf"\s*({QUOTED}|\S+)")
 _CELL = re.compile(r"\{([^{}()]+)\}|\(([^{}()]+)\)")
 _EQUATE = re.compile(r"(\S)\s*=\s*(\{[^}]*\}|\([^)]*\)|\S)")
+_CHOSEN_SET = re.compile(r"\s*\*[^=]*=\s*\S")
 _MOST_CELLS = 20_000
 
 
@@ -75,7 +77,10 @@ def _read_rows(matrix: Command, block: _Block, length: int, count: int | None, c
     rows: list[Row] = []
     by_name: dict[str, Row] = {}
     seen = 0
-    for number, line in enumerate(matrix.body.split("\n"), matrix.line):
+    lines = list(enumerate(matrix.body.split("\n"), matrix.line))
+    if labelled:
+        lines = [(number, piece) for number, line in lines for piece in _whole_rows(line, length)]
+    for number, line in lines:
         first = _NAME.match(line)
         if first is None:
             continue
@@ -113,6 +118,20 @@ def _read_rows(matrix: Command, block: _Block, length: int, count: int | None, c
             + (f", but DIMENSIONS says {count:,}. Correct one of them." if count else ".")
         )
     return rows
+
+
+def _whole_rows(line: str, length: int) -> list[str]:
+    """The line, or its rows if it holds several whole ones: outside interleaving, a line break is only a blank."""
+    if len(line) <= 2 * length:
+        return [line]
+    starts, lacking = [], 0
+    for word in _NAME.finditer(line.rstrip()):
+        if lacking == 0:
+            starts.append(word.start())
+            lacking = length
+        else:
+            lacking -= len(_CELL.sub("?", word[1]))
+    return [line[start:end] for start, end in pairwise([*starts, len(line)])] if lacking == 0 else [line]
 
 
 def _starts_row(line: str, unfinished: Row, length: int, block: _Block) -> bool:
@@ -255,23 +274,27 @@ def _with_sets(alignment: Alignment, commands: Sequence[Command], several: bool)
     source, sites = alignment.source, alignment.sites
     sets = [command for command in commands if command.block in ("sets", "assumptions", "data", "characters")]
     warnings = [
-        f"{source}, line {command.line}: EXSET is not applied. To leave sites out, omit them from a partition file."
-        for command in sets
-        if command.keyword == "exset"
-        and command.body.lstrip().startswith("*")
-        and command.body.partition("=")[2].strip()
+        f"{source}, line {command.line}: {command.keyword.upper()} is not applied. "
+        "To leave sites out, omit them from a partition file."
+        for command in commands
+        if command.keyword == "exclude" or (command.keyword == "exset" and _CHOSEN_SET.match(command.body))
     ][:1]
     if several:
         if any(command.keyword == "charset" for command in sets):
             warnings.append(f"{source} has several matrices, so its CHARSETs are not used. Each matrix is a partition.")
-        return dataclasses.replace(alignment, warnings=tuple(warnings))
+        return dataclasses.replace(alignment, partition_warnings=tuple(warnings))
     regions = nexus_partitions(sets, sites, source)
+    if not regions and (skipped := next((command for command in commands if command.keyword == "charset"), None)):
+        warnings.append(
+            f"{source}, line {skipped.line}: the {skipped.block.upper() or 'unnamed'} block is skipped. "
+            "To partition by its CHARSETs, give this file as --model too."
+        )
     try:
         check_disjoint(regions, sites)
     except InputError as error:
         warnings.append(f"{error} The file's sets are not used; a CHARPARTITION or a partition file can choose some.")
         regions = []
-    return dataclasses.replace(alignment, partitions=tuple(regions), warnings=tuple(warnings))
+    return dataclasses.replace(alignment, partitions=tuple(regions), partition_warnings=tuple(warnings))
 
 
 def read_nexus(text: str, source: str) -> Alignment:

@@ -133,6 +133,10 @@ def read_phylip(text: str, source: str) -> Alignment:
                 break
             attempts.append(rows)
     if not fitting:
+        if again := next((line for line in lines if line.text.split()[:2] == [header[1], header[2]]), None):
+            raise InputError(
+                f"{source}, line {again.number}: a second alignment starts here. Put each in its own file."
+            )
         raise _mismatch([*attempts, _one_line_each(lines, taxa, sites, _relaxed)], taxa, sites, source)
     if len(fitting) == 1 or taxa == 1:
         return from_rows(fitting.popitem()[1], source, "phylip")

@@ -40,7 +40,7 @@ class Row:
 
 def check_size(taxa: int, sites: int, source: str) -> None:
     if taxa > limits.TAXA:
-        raise LimitError(f"{source} has {taxa:,} sequences, and the limit is {limits.TAXA:,}.")
+        raise LimitError(f"{source} has more sequences than the limit of {limits.TAXA:,}.")
     if sites > limits.SITES:
         raise LimitError(f"{source} has {sites:,} sites, and the limit is {limits.SITES:,}.")
 

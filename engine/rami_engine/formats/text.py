@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from rami_engine.errors import InputError, LimitError
 _CHUNK = 1 << 22
 _TRUSTED_BYTES = 1 << 28
 _MOST_LAYERS = 3
+_MEMORY_PER_BYTE = 8
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "xz": rb"\xfd7zXZ\x00"}
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or an Office document. Unpack it, or save it as plain text",
@@ -27,6 +29,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def _check_length(size: int, source: str) -> None:
+    if size > limits.DECOMPRESSED_BYTES:
+        raise LimitError(f"{source} holds more than the limit of {limits.DECOMPRESSED_BYTES:,} bytes of text.")
+    most = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _MEMORY_PER_BYTE
+    if size > most:
+        raise LimitError(f"{source} holds more than {most:,} bytes of text, the limit for this machine's memory.")
 
 
 def _chunks(data: bytes, compression: str, source: str) -> Iterator[bytes]:
@@ -48,8 +58,7 @@ def _decompress(data: bytes, compression: str, source: str) -> bytes:
     chunks, size = [], 0
     for chunk in _chunks(data, compression, source):
         size += len(chunk)
-        if size > limits.DECOMPRESSED_BYTES:
-            raise LimitError(f"{source} unpacks to more than the limit of {limits.DECOMPRESSED_BYTES:,} bytes.")
+        _check_length(size, source)
         if size <= _TRUSTED_BYTES:
             chunks.append(chunk)
         else:
@@ -85,8 +94,7 @@ def _characters(data: bytes, source: str) -> str:
 
 def decode_text(data: bytes, source: str) -> str:
     """The unpacked, decoded text, with every line ended by a line feed alone."""
-    if len(data) > limits.UPLOAD_BYTES:
-        raise LimitError(f"{source} is larger than the limit of {limits.UPLOAD_BYTES:,} bytes. Compress it.")
+    _check_length(len(data), source)
     for _ in range(_MOST_LAYERS):
         for compression, signature in _COMPRESSIONS.items():
             if re.match(signature, data):

@@ -1,0 +1,179 @@
+"""From a region of an alignment to a partition: its data type, its patterns and its model."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Characters, Region
+from rami_engine.alignment.characters import (
+    TYPE_NAMES,
+    count_characters,
+    count_symbols,
+    discrete_states,
+    discrete_type,
+    doubtful_characters,
+    guess_type,
+    mask_table,
+)
+from rami_engine.alignment.dataset import DataType, Partition
+from rami_engine.alignment.patterns import compress, constant_patterns, empty_patterns, keep_patterns
+from rami_engine.errors import InputError
+from rami_engine.models.model import Model
+from rami_engine.models.parse import DISCRETE, build_model
+from rami_engine.models.syntax import ModelString, split_model
+from rami_engine.wording import counted, listed, shown
+
+_FIXED_STATES = {DataType.DNA: 4, DataType.PROTEIN: 20, DataType.BINARY: 2}
+_SITES_THAT_SHOW_A_TYPE = 20
+
+
+def _is_plain_dna(found: dict[str, int]) -> bool:
+    """Whether nine in ten of the known characters are bases, of three kinds at least."""
+    bases = [found[base] for base in "ACGTU" if base in found]
+    known = sum(count for symbol, count in found.items() if symbol.isalnum() and symbol not in "NX")
+    return len(bases) >= 3 and 10 * sum(bases) >= 9 * known
+
+
+class PartitionBuilder:
+    """Makes partitions, and counts over all of them what deserves one warning."""
+
+    def __init__(
+        self, alignment: Alignment, type: DataType | None, files: Mapping[str, str], drop_constant: bool
+    ) -> None:
+        self.alignment, self.type, self.files, self.drop_constant = alignment, type, files, drop_constant
+        self.doubtful: Counter[str] = Counter()
+        self.nucleotide_proteins: list[str] = []
+        self.dropped = 0
+        self.counts = count_characters(alignment.characters)
+        self.whole_type = guess_type(count_symbols(self.counts, alignment.cells))
+        self.stretches = np.zeros(alignment.sites if alignment.declared else 0, np.int32)
+        for number, stretch in enumerate(alignment.declared):
+            self.stretches[stretch.columns] = number
+
+    def build(self, region: Region, model: str | None, is_one_of_many: bool) -> tuple[Partition, Model | None]:
+        alignment = self.alignment
+        characters, counts = alignment.characters, self.counts
+        if len(region.columns) < alignment.sites:
+            characters = characters.take(region.columns, axis=1)
+            counts = count_characters(characters)
+        found = count_symbols(counts, alignment.cells)
+        prefix = f"{region.where or alignment.source}, partition {shown(region.name)}: " if is_one_of_many else ""
+        prefix = prefix or (f"{region.where}: " if region.model else "")
+        try:
+            string = split_model(model, self.files) if model else None
+            type, reason = self._choose_type(region, string, found)
+        except InputError as error:
+            raise InputError(prefix + str(error)) from None
+        states = _FIXED_STATES.get(type) or (string and string.states) or discrete_states(found)
+        table = mask_table(type, states, alignment.cells)
+        if strays := [code for code in counts if not table[code]]:
+            raise self._stray_error(region, characters, strays, found, type, states, reason)
+        self.doubtful.update({symbol: found[symbol] for symbol in doubtful_characters(type) if symbol in found})
+        if type is DataType.PROTEIN and reason and _is_plain_dna(found):
+            self.nucleotide_proteins.append(region.name)
+        partition = compress(characters, table, name=region.name, type=type, states=states, columns=region.columns)
+        try:
+            partition = self._without_constant(partition, string)
+            return partition, build_model(string, partition, self.files) if string else None
+        except InputError as error:
+            raise InputError(prefix + str(error)) from None
+
+    def _declared_types(self, region: Region) -> set[DataType | None]:
+        declared = self.alignment.declared
+        return {declared[number].type for number in np.unique(self.stretches[region.columns])} if declared else set()
+
+    def _choose_type(self, region: Region, string: ModelString | None, found: dict[str, int]) -> tuple[DataType, str]:
+        """The data type, and what set it, which is empty for a guess."""
+        stated = region.type or self.type
+        declared = self._declared_types(region)
+        if string is not None:
+            if stated not in (None, string.type) and not (stated in DISCRETE and string.type in DISCRETE):
+                raise InputError(
+                    f"{shown(string.text)} is a {TYPE_NAMES[string.type]} model, but the type is given as "
+                    f"{TYPE_NAMES[stated or string.type]}. Change one of them."
+                )
+            # The four bases are amino acids and discrete states too, so no unknown character would show this mistake.
+            long = len(region.columns) >= _SITES_THAT_SHOW_A_TYPE or self.whole_type is DataType.DNA
+            if stated is None and string.type not in (DataType.DNA, *declared) and long and _is_plain_dna(found):
+                raise InputError(
+                    f"{shown(string.text)} is a {TYPE_NAMES[string.type]} model, but the data are DNA. "
+                    f"Choose a DNA model, such as GTR+G, or insist with --type {string.type.value}."
+                )
+            return string.type, f"the model {shown(string.text, 30)}"
+        if stated is not None:
+            return stated, "the partition file" if region.type else "--type"
+        if len(declared) > 1:
+            raise InputError("its sites are of several data types. Split it by type.")
+        if declared and (type := declared.pop()):
+            return discrete_type(found) if type is DataType.MULTISTATE else type, "DATATYPE"
+        own = guess_type(found)
+        # A short partition is weak evidence, so the whole file's type holds unless the partition's is plainly another.
+        letters = sum(count for symbol, count in found.items() if symbol.isalpha() and symbol not in "NX")
+        if own is DataType.DNA and (
+            letters == 0 or (self.whole_type is DataType.PROTEIN and len(region.columns) < _SITES_THAT_SHOW_A_TYPE)
+        ):
+            return (discrete_type(found) if self.whole_type in DISCRETE else self.whole_type), ""
+        return own, ""
+
+    def _stray_error(
+        self,
+        region: Region,
+        characters: Characters,
+        strays: list[int],
+        found: dict[str, int],
+        type: DataType,
+        states: int,
+        reason: str,
+    ) -> InputError:
+        alignment = self.alignment
+        wrong = np.isin(characters, strays)
+        taxon, index = divmod(int(wrong.argmax()), wrong.shape[1])
+        code, site = int(characters[taxon, index]), int(region.columns[index])
+        symbol = chr(code) if code < FIRST_CELL_CODE else "{" + alignment.cells[code - FIRST_CELL_CODE] + "}"
+        guess = guess_type(found)
+        kind = f"{states}-state" if type is DataType.MULTISTATE else TYPE_NAMES[type]
+        if reason and (guess is not type or (type in DISCRETE and discrete_states(found) > states)):
+            looks = f"{discrete_states(found)}-state" if guess is DataType.MULTISTATE else TYPE_NAMES[guess]
+            remedy = f"The data look like {looks} data, but {reason} is for {kind} data. Change it."
+        else:
+            remedy = 'Replace it, with "?" if the state is unknown' + ("." if reason else ", or give the --type.")
+        return InputError(
+            f"{alignment.source}, line {alignment.line_of(taxon, site)}: sequence {shown(alignment.names[taxon])} has "
+            f"{shown(symbol)} at site {site + 1}, an unknown character in {kind} data "
+            f"({counted(int(np.count_nonzero(wrong)), 'such character')} in all). {remedy}"
+        )
+
+    def _without_constant(self, partition: Partition, string: ModelString | None) -> Partition:
+        corrected = string is not None and string.ascertainment
+        if not (corrected or self.drop_constant):
+            return partition
+        if string is not None:
+            # A fault in the model itself, such as +ASC with +I, comes before any advice about the data.
+            build_model(string, partition, self.files)
+        constant = constant_patterns(partition)
+        if constant.all():
+            raise InputError("No site is variable, so +ASC or --drop-constant would leave none. Do without them.")
+        # The correction would count a column of gaps as a variable site, so those go in any case.
+        observed = partition.columns[(constant & ~empty_patterns(partition))[partition.site_patterns]]
+        if len(observed) and not self.drop_constant:
+            raise InputError(
+                f"+ASC is for data without constant sites, but {self.alignment.source} has {len(observed):,}, "
+                f"the first at site {observed[0] + 1}. Drop them with --drop-constant, or leave +ASC out."
+            )
+        self.dropped += len(observed)
+        return keep_patterns(partition, ~constant)
+
+    def warnings(self) -> list[str]:
+        source, warnings = self.alignment.source, []
+        if self.doubtful:
+            each = ", ".join(f"{shown(symbol)} {counted(count, 'time')}" for symbol, count in self.doubtful.items())
+            warnings.append(f"{source}: {counted(self.doubtful.total(), 'character')} read as unknown: {each}.")
+        if self.nucleotide_proteins:
+            warnings.append(
+                f"{source}: read as protein, as asked, but the letters are those of DNA "
+                f"(partition {listed(self.nucleotide_proteins)})."
+            )
+        if self.dropped:
+            warnings.append(f"{source}: {counted(self.dropped, 'constant site')} dropped.")
+        return warnings
