@@ -1,0 +1,66 @@
+"""`rami check`."""
+
+from typing import Any
+
+import click
+
+from rami.cli.data_options import model_options
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.summaries import columns, facts, some
+from rami.inference_requests import check_request
+from rami.result import Result
+
+_PARTITIONS_SHOWN = 50
+
+
+def _describe(result: Result) -> str:
+    def sites(key: str) -> str:
+        return f"{result[key]:,} ({result[key] / result['sites']:.1%})"
+
+    rows = [
+        ("Format", result["format"]),
+        ("Type", result["type"]),
+        ("Taxa", f"{result['taxa']:,} ({result['distinct_sequences']:,} distinct): {some(result['names'], 3)}"),
+        ("Sites", f"{result['sites']:,}"),
+        ("Patterns", f"{result['patterns']:,}"),
+        ("Constant sites", sites("constant_sites")),
+        ("Informative sites", sites("informative_sites")),
+        ("All-gap sites", sites("all_gap_sites")),
+        ("Gaps and unknowns", f"{result['gaps']:.1%}"),
+        ("Memory per search", f"{_size(result['memory_bytes'])}; at least {_size(result['least_memory_bytes'])}"),
+    ]
+    partitions = result["partitions"]
+    if len(partitions) == 1:
+        return facts(rows)
+    table = [["Partition", "Type", "Model", "Sites", "Patterns", "Gaps"]] + [
+        [
+            part["name"],
+            part["type"],
+            part["model_name"] or "auto",
+            f"{part['sites']:,}",
+            f"{part['patterns']:,}",
+            f"{part['gaps']:.1%}",
+        ]
+        for part in partitions[:_PARTITIONS_SHOWN]
+    ]
+    rest = len(partitions) - _PARTITIONS_SHOWN
+    return f"{facts(rows)}\n\n{columns(table, left=3)}" + (f"\n--json has {rest:,} more." if rest > 0 else "")
+
+
+def _size(size: int) -> str:
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{max(size / 2**20, 0.1):,.1f} MiB"
+
+
+@click.command("check")
+@click.argument("msa", type=INPUT)
+@model_options
+@click.option(
+    "--reduce", is_flag=True, help="Write the alignment without repeated sequences, and all-gap ones and sites."
+)
+@job_options
+def command(msa: str, job: JobOptions, **options: Any) -> None:
+    """Say what an alignment holds and what is odd about it.
+
+    Also gives the memory that a search needs. Writes files only with --prefix or --reduce.
+    """
+    run_job(job, check_request(msa, **options), describe=_describe, write=options["reduce"])

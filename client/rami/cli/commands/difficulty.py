@@ -1,0 +1,40 @@
+"""`rami difficulty`."""
+
+import textwrap
+from typing import Any
+
+import click
+
+from rami.cli.data_options import model_options
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.summaries import columns, facts
+from rami.inference_requests import difficulty_request
+from rami.result import Result
+
+
+def _describe(result: Result) -> str:
+    rows = [("Difficulty", f"{result['difficulty']:.2f} ({result['band']})")]
+    if exact := result.summary.get("exact"):
+        rows += [
+            ("Predicted", f"{result['predicted']:.2f}"),
+            ("Searches", f"{exact['searches']}, with {exact['topologies']} distinct topologies"),
+            ("Plausible", f"{exact['plausible']}, with {exact['plausible_topologies']} distinct topologies"),
+        ]
+    drivers = [[each["description"], f"{each['value']:.3g}", f"{each['effect']:+.2f}"] for each in result["drivers"]]
+    parts = [facts(rows), textwrap.fill(result["advice"], 80)]
+    if drivers:
+        parts.append(columns([["What drove the prediction", "Value", "Effect"], *drivers], left=1))
+    return "\n\n".join(parts)
+
+
+@click.command("difficulty")
+@click.argument("msa", type=INPUT)
+@click.option("--exact", is_flag=True, help="Compute the difficulty from its definition, with 100 searches.")
+@model_options
+@job_options
+def command(msa: str, job: JobOptions, **options: Any) -> None:
+    """Predict how hard an alignment is, from 0 to 1.
+
+    Writes files only with --prefix.
+    """
+    run_job(job, difficulty_request(msa, **options), describe=_describe, write=False)

@@ -1,0 +1,78 @@
+"""`rami infer`."""
+
+from functools import partial
+from typing import Any
+
+import click
+
+from rami.cli.data_options import (
+    branch_options,
+    candidate_options,
+    choice,
+    constraint_option,
+    model_options,
+    outgroup_option,
+    starts_option,
+)
+from rami.cli.many_alignments import infer_many
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.summaries import facts, fit_rows
+from rami.inference_requests import infer_request
+from rami.result import Result
+
+
+def _describe(result: Result) -> str:
+    if "model" not in result.summary:
+        return result["tree"]
+    rows = fit_rows(result)
+    if details := result.summary.get("difficulty_details"):
+        rows.insert(0, ("Difficulty", f"{details['difficulty']:.2f} ({details['band']})"))
+    agreement = result.summary.get("search_summary")
+    if agreement and agreement["searches"] > 1:
+        rows += [
+            ("Searches", f"{agreement['searches']:,}, of which {agreement['reached_best']:,} reached the best score"),
+            (
+                "Topologies",
+                f"{agreement['distinct_topologies']:,} distinct, {len(result['plausible_set']):,} plausible",
+            ),
+            ("Mean RF distance", f"{agreement['mean_rf']:.1f} ({agreement['mean_relative_rf']:.1%})"),
+        ]
+    if replicates := result.summary.get("support_replicates"):
+        rows.append(("Support", ", ".join(f"{name} ({number:,} replicates)" for name, number in replicates.items())))
+    return facts(rows)
+
+
+@click.command("infer")
+@click.argument("msa", type=INPUT, nargs=-1, required=True)
+@model_options
+@click.option(
+    "--strategy",
+    type=choice("auto", "fast", "adaptive", "simplified", "standard"),
+    help="How to search.  [default: auto]",
+)
+@click.option(
+    "--stop-rule",
+    type=choice("off", "sn-normal", "sn-rell", "kh", "kh-mult"),
+    help="When a search has converged.  [default: the strategy's own]",
+)
+@starts_option
+@click.option("--support", metavar="LIST", help="Branch support: any of fbp,tbe,ufboot,sh-alrt.")
+@click.option("--replicates", metavar="N|auto", help="Bootstrap replicates.  [default: auto]")
+@outgroup_option
+@constraint_option
+@click.option("--spr-radius", type=int, metavar="N", help="How many branches away a subtree may be regrafted.")
+@click.option("--epsilon", type=float, metavar="X", help="The least gain in log-likelihood that earns another round.")
+@branch_options
+@candidate_options
+@click.option("--report/--no-report", default=True, help="Whether to write the HTML report and the drawing.")
+@job_options
+def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
+    """Infer a maximum-likelihood tree.
+
+    Predicts the difficulty, selects a model unless --model names one, searches, and writes the tree and a report.
+    With several alignments, --prefix names a folder, and a bad file does not stop the rest.
+    """
+    if len(msa) > 1:
+        infer_many(msa, partial(infer_request, **options), job)
+    else:
+        run_job(job, infer_request(msa[0], **options), describe=_describe)

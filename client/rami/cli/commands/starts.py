@@ -1,0 +1,28 @@
+"""`rami starts`."""
+
+from typing import Any
+
+import click
+
+from rami.cli.data_options import constraint_option, model_options, starts_option
+from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.inference_requests import starts_request
+from rami.result import Result
+
+
+def _describe(result: Result) -> str:
+    return "\n".join(tree["tree"] for tree in result["trees"])
+
+
+@click.command("starts")
+@click.argument("msa", type=INPUT)
+@starts_option
+@constraint_option
+@model_options
+@job_options
+def command(msa: str, job: JobOptions, **options: Any) -> None:
+    """Print parsimony or random trees, with no search.
+
+    One parsimony tree, unless --tree says otherwise. Writes files only with --prefix.
+    """
+    run_job(job, starts_request(msa, **options), describe=_describe, write=False)

@@ -1,0 +1,31 @@
+"""`rami warmup`."""
+
+import dataclasses
+
+import click
+
+from rami.cli.running import JobOptions, job_options, run_job
+from rami.inference_requests import warmup_request
+from rami.result import Result
+
+
+def _describe(result: Result) -> str:
+    return f"The kernels for {', '.join(map(str, result['states']))} states are ready."
+
+
+@click.command("warmup")
+@click.option(
+    "--states",
+    type=int,
+    multiple=True,
+    metavar="N",
+    help="Compile for data with N states. May be repeated.  [default: 4, 20 and 2]",
+)
+@job_options
+def command(states: tuple[int, ...], job: JobOptions) -> None:
+    """Compile the kernels now, so that no job has to.
+
+    For building a container image. --type dna, protein or binary compiles for that type alone.
+    """
+    states = states or {"dna": (4,), "protein": (20,), "binary": (2,)}.get(job.type or "", ())
+    run_job(dataclasses.replace(job, redo=True), warmup_request(states), describe=_describe, name="warmup", write=False)

@@ -1,0 +1,61 @@
+"""Groups of options that several commands on an alignment share. Each reaches the command as keyword arguments."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+def choice(*values: str) -> click.Choice[str]:
+    return click.Choice(values, case_sensitive=False)
+
+
+model_options = _group(
+    click.option(
+        "--model",
+        "-m",
+        type=click.Path(readable=False),
+        metavar="MODEL",
+        help="auto, a model string such as GTR+G, or a partition file.",
+    ),
+    click.option("--drop-constant", is_flag=True, help="Leave out constant sites, as +ASC requires."),
+)
+branch_options = _group(
+    click.option(
+        "--brlen",
+        type=choice("scaled", "linked", "unlinked"),
+        help="How partitions share branch lengths.  [default: scaled]",
+    ),
+    click.option("--min-branch", type=float, metavar="X", help="The shortest branch length.  [default: 1e-6]"),
+    click.option("--max-branch", type=float, metavar="X", help="The longest branch length.  [default: 100]"),
+)
+candidate_options = _group(
+    click.option("--criterion", type=choice("bic", "aic", "aicc"), help="What ranks models.  [default: bic]"),
+    click.option("--exhaustive", is_flag=True, help="Fit every candidate model, with no heuristics."),
+    click.option("--matrices", metavar="LIST", help="Try only these matrices, as in HKY,GTR or LG,WAG."),
+    click.option("--frequencies", metavar="LIST", help="Try only these frequency modes, as in FO,FC."),
+    click.option("--rates", metavar="LIST", help="Try only these rate models, from E,I,G,I+G,R,I+R."),
+    click.option("--max-categories", type=int, metavar="N", help="The most FreeRate categories.  [default: 10]"),
+    click.option("--ascertainment", is_flag=True, help="Correct every candidate for absent constant sites."),
+)
+outgroup_option = click.option("--outgroup", metavar="NAMES", help="Root the tree on these taxa, with commas between.")
+constraint_option = click.option(
+    "--constraint", type=click.Path(readable=False), metavar="FILE", help="A tree whose splits must all be kept."
+)
+starts_option = click.option(
+    "--tree",
+    type=click.Path(readable=False),
+    metavar="STARTS",
+    help="The start trees: pars{N}, rand{N} or a file, or several of these with commas between.",
+)

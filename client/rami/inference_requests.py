@@ -1,0 +1,199 @@
+"""The requests of infer, evaluate, check, models, difficulty and starts. Options are named as on the command line."""
+
+import re
+from collections.abc import Sequence
+from typing import TypedDict, Unpack
+
+from rami.errors import InputError
+from rami.inputs import Source
+from rami.requests import branches_message, count, data_message, name_list, tree_file, unless_default
+from rami_protos.v1 import inference_pb2 as messages
+from rami_protos.v1.data_pb2 import Branches, Data
+from rami_protos.v1.file_pb2 import File
+from rami_protos.v1.request_pb2 import JobRequest
+
+Names = str | Sequence[str] | None
+"""A list, or a string with commas."""
+
+_GENERATED = re.compile(r"\s*(pars(?:imony)?|rand(?:om)?)(?:\{([^{}]*)\})?\s*", re.IGNORECASE)
+_STARTS_IF_UNCOUNTED = 10
+
+
+class DataOptions(TypedDict, total=False):
+    model: Source | None
+    """`auto`, a model string, or a partition file."""
+    drop_constant: bool
+
+
+class FitOptions(DataOptions, total=False):
+    brlen: str | None
+    """`scaled`, `linked` or `unlinked`."""
+    min_branch: float | None
+    max_branch: float | None
+
+
+class CheckOptions(DataOptions, total=False):
+    reduce: bool
+
+
+class EvaluateOptions(FitOptions, total=False):
+    fixed: bool
+    """Both `fix_lengths` and `fix_model`."""
+    fix_lengths: bool
+    fix_model: bool
+    site_likelihoods: bool
+    ancestral: bool
+    outgroup: Names
+    epsilon: float | None
+
+
+class ModelsOptions(FitOptions, total=False):
+    tree: Source | None
+    """For `infer` also `pars{N}`, `rand{N}`, or both with a comma."""
+    criterion: str | None
+    exhaustive: bool
+    matrices: Names
+    frequencies: Names
+    rates: Names
+    max_categories: int | None
+    ascertainment: bool
+
+
+class InferOptions(ModelsOptions, total=False):
+    strategy: str | None
+    stop_rule: str | None
+    spr_radius: int | None
+    epsilon: float | None
+    outgroup: Names
+    constraint: Source | None
+    support: Names
+    replicates: int | str | None
+    """A number, or `auto`."""
+    report: bool
+
+
+class DifficultyOptions(DataOptions, total=False):
+    exact: bool
+
+
+class StartsOptions(DataOptions, total=False):
+    tree: Source | None
+    constraint: Source | None
+
+
+def check_request(alignment: Source, **options: Unpack[CheckOptions]) -> JobRequest:
+    return JobRequest(check=messages.CheckRequest(data=_data(alignment, options), reduce=options.get("reduce", False)))
+
+
+def evaluate_request(alignment: Source, tree: Source, **options: Unpack[EvaluateOptions]) -> JobRequest:
+    fixed = options.get("fixed", False)
+    return JobRequest(
+        evaluate=messages.EvaluateRequest(
+            data=data_message(alignment, options.get("model"), options.get("drop_constant", False)),
+            trees=tree_file(tree),
+            branches=_branches(options),
+            fix_lengths=fixed or options.get("fix_lengths", False),
+            fix_model=fixed or options.get("fix_model", False),
+            site_likelihoods=options.get("site_likelihoods", False),
+            ancestral=options.get("ancestral", False),
+            outgroup=name_list(options.get("outgroup")),
+            epsilon=options.get("epsilon"),
+        )
+    )
+
+
+def infer_request(alignment: Source, **options: Unpack[InferOptions]) -> JobRequest:
+    radius, replicates = options.get("spr_radius"), options.get("replicates")
+    return JobRequest(
+        infer=messages.InferRequest(
+            data=_data(alignment, options),
+            strategy=unless_default(options.get("strategy"), "auto"),
+            stop_rule=unless_default(options.get("stop_rule"), ""),
+            starts=_starts(options.get("tree")),
+            branches=_branches(options),
+            spr_radius=None if radius is None else count(radius, "--spr-radius"),
+            epsilon=options.get("epsilon"),
+            outgroup=name_list(options.get("outgroup")),
+            constraint=_optional_tree(options.get("constraint")),
+            support=sorted({metric.lower() for metric in name_list(options.get("support"))}),
+            replicates=None if replicates is None or replicates == "auto" else count(replicates, "--replicates"),
+            candidates=_candidates(options),
+            no_report=not options.get("report", True),
+        )
+    )
+
+
+def models_request(alignment: Source, **options: Unpack[ModelsOptions]) -> JobRequest:
+    return JobRequest(
+        models=messages.ModelsRequest(
+            data=_data(alignment, options),
+            tree=_optional_tree(options.get("tree")),
+            candidates=_candidates(options),
+            branches=_branches(options),
+        )
+    )
+
+
+def difficulty_request(alignment: Source, **options: Unpack[DifficultyOptions]) -> JobRequest:
+    exact = options.get("exact", False)
+    return JobRequest(difficulty=messages.DifficultyRequest(data=_data(alignment, options), exact=exact))
+
+
+def starts_request(alignment: Source, **options: Unpack[StartsOptions]) -> JobRequest:
+    return JobRequest(
+        starts=messages.StartsRequest(
+            data=_data(alignment, options),
+            starts=_starts(options.get("tree")),
+            constraint=_optional_tree(options.get("constraint")),
+        )
+    )
+
+
+def warmup_request(states: Sequence[int] = ()) -> JobRequest:
+    return JobRequest(warmup=messages.WarmupRequest(states=[count(number, "--states") for number in states]))
+
+
+def _data(alignment: Source, options: DataOptions) -> Data:
+    model = options.get("model")
+    return data_message(alignment, None if model == "auto" else model, options.get("drop_constant", False))
+
+
+def _branches(options: FitOptions) -> Branches:
+    return branches_message(options.get("brlen"), options.get("min_branch"), options.get("max_branch"))
+
+
+def _optional_tree(tree: Source | None) -> File | None:
+    return None if tree is None else tree_file(tree)
+
+
+def _candidates(options: ModelsOptions) -> messages.Candidates:
+    categories = options.get("max_categories")
+    return messages.Candidates(
+        max_categories=None if categories is None else count(categories, "--max-categories"),
+        ascertainment=options.get("ascertainment", False),
+        criterion=unless_default(options.get("criterion"), "bic"),
+        exhaustive=options.get("exhaustive", False),
+        matrices=name_list(options.get("matrices")),
+        frequencies=name_list(options.get("frequencies")),
+        rates=name_list(options.get("rates")),
+    )
+
+
+def _starts(tree: Source | None) -> messages.Starts:
+    if not isinstance(tree, str) or tree.lstrip().startswith("("):
+        return messages.Starts(trees=_optional_tree(tree))
+    starts, rest = messages.Starts(), []
+    for word in tree.split(","):
+        if not (match := _GENERATED.fullmatch(word)):
+            rest.append(word)
+            continue
+        number = _STARTS_IF_UNCOUNTED if match[2] is None else count(match[2], f"--tree {match[1]}{{N}}")
+        if match[1].lower().startswith("pars"):
+            starts.parsimony = count(starts.parsimony + number, "--tree")
+        else:
+            starts.random = count(starts.random + number, "--tree")
+    if rest:
+        starts.trees.CopyFrom(tree_file(",".join(rest)))
+    elif not starts.parsimony + starts.random:
+        raise InputError(f"--tree {tree} asks for no start tree. Ask for at least one.")
+    return starts

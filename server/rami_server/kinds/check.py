@@ -1,0 +1,59 @@
+"""`rami check`: what was read, what is odd about it, and the memory that a search needs."""
+
+import numpy as np
+from rami_engine.likelihood.memory import memory_needed
+
+from rami_engine.alignment.characters import to_characters
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.alignment.duplicates import representatives
+from rami_engine.alignment.patterns import empty_patterns
+from rami_engine.alignment.subset import with_taxa
+from rami_engine.alignment.summary import summarise
+from rami_engine.formats.load import Loaded
+from rami_engine.formats.phylip import write_phylip
+from rami_engine.formats.ranges import write_ranges
+from rami_engine.models.spelling import model_name
+from rami_protos.v1.inference_pb2 import CheckRequest
+from rami_server.kinds.fitted import lines
+from rami_server.kinds.inputs import load_data
+from rami_server.kinds.interface import JobContext, Output, Work
+
+
+def prepare(request: CheckRequest, job: JobContext) -> Work[None]:
+    loaded = load_data(request.data, job)
+
+    def finish(_: None) -> Output:
+        summary = summarise(loaded.dataset)
+        for described, model in zip(summary["partitions"], loaded.models, strict=True):
+            described["model_name"] = model and model_name(model)
+        least, most = memory_needed(loaded.dataset, loaded.models_or_default)
+        if least > job.memory_budget:
+            job.warn(
+                f"A search needs at least {least / 2**20:,.0f} MiB, and this daemon may use "
+                f"{job.memory_budget / 2**20:,.0f} MiB."
+            )
+        summary |= {"format": loaded.format, "memory_bytes": most, "least_memory_bytes": least}
+        return Output(summary, _reduced(loaded) if request.reduce else {})
+
+    return Work(finish=finish)
+
+
+def _reduced(loaded: Loaded) -> dict[str, str]:
+    """Partitions lie one after the other in the reduced alignment, so several need a new partition file."""
+    dataset = _distinct_sequences(loaded.dataset)
+    blocks, scheme, start = [], [], 0
+    for partition, model in zip(dataset.partitions, loaded.models_or_default, strict=True):
+        block = to_characters(partition)[:, ~empty_patterns(partition)[partition.site_patterns]]
+        if sites := block.shape[1]:
+            blocks.append(block)
+            scheme.append(f"{model_name(model)}, {partition.name} = {write_ranges(np.arange(start, start + sites))}")
+            start += sites
+    if not blocks:
+        return {}
+    files = {"reduced.phy": write_phylip(dataset.names, np.hstack(blocks))}
+    return files | ({"reduced.partitions.txt": lines(scheme)} if len(scheme) > 1 else {})
+
+
+def _distinct_sequences(dataset: Dataset) -> Dataset:
+    kept = np.flatnonzero(representatives(dataset) == np.arange(dataset.taxa))
+    return with_taxa(dataset, kept) if len(kept) else dataset

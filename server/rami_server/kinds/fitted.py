@@ -1,0 +1,91 @@
+"""A fitted tree as the user gets it: the summary's keys, and the tree and model files."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rami_engine.likelihood.fit import Fit
+
+from rami_engine.formats.load import Loaded
+from rami_engine.formats.newick import write_newick
+from rami_engine.formats.partitions import write_models
+from rami_engine.models.criteria import criteria, free_parameters
+from rami_engine.models.model import Linkage
+from rami_engine.models.spelling import model_name, spell_model
+from rami_engine.trees.convert import to_tree
+from rami_engine.trees.rooting import root_on_outgroup
+from rami_engine.trees.topology import Topology
+from rami_engine.trees.tree import Tree
+from rami_server.kinds.interface import JobContext, Output
+
+
+def lines(texts: Iterable[str]) -> str:
+    return "".join(f"{text}\n" for text in texts)
+
+
+@dataclass(frozen=True)
+class Presenter:
+    job: JobContext
+    loaded: Loaded
+    linkage: Linkage = Linkage.SCALED
+    outgroup: Sequence[str] = ()
+
+    def tree(self, topology: Topology, *, node_labels: Sequence[str] | None = None, warn: bool = False) -> Tree:
+        """Rooted on the outgroup. Unlinked lengths are averaged over the sites."""
+        dataset = self.loaded.dataset
+        sites = [partition.sites for partition in dataset.partitions]
+        tree = to_tree(topology, dataset.names, node_labels=node_labels, set_weights=sites)
+        if self.outgroup:
+            tree, warnings = root_on_outgroup(tree, self.outgroup, node_labels=node_labels is not None)
+            for warning in warnings if warn else ():
+                self.job.warn(warning)
+        return tree
+
+    def newick(self, topology: Topology) -> str:
+        return write_newick(self.tree(topology))
+
+    def describe(self, fit: Fit, tree: Tree) -> Output:
+        """`tree` is the fit's, from `self.tree`."""
+        dataset = self.loaded.dataset
+        parameters = free_parameters(fit.models, dataset.taxa, self.linkage)
+        aic, aicc, bic = criteria(fit.log_likelihood, parameters, dataset.sites)
+        newick, model = write_newick(tree), write_models(dataset, fit.models, self.loaded.columns)
+        partitions: list[dict[str, Any]] = [
+            {
+                "name": partition.name,
+                "type": partition.type.value,
+                "sites": partition.sites,
+                "patterns": partition.patterns,
+                "model_name": model_name(own),
+                "model": spell_model(own),
+            }
+            for partition, own in zip(dataset.partitions, fit.models, strict=True)
+        ]
+        files = {"tree.nwk": lines([newick]), "model.txt": lines([model])}
+        back, lengths = fit.topology.back, fit.topology.lengths
+        if lengths.shape[1] > 1:
+            for index, described in enumerate(partitions):
+                described["tree"] = self.newick(Topology(back, lengths[:, [index]]))
+            files["partition-trees.nwk"] = lines(described["tree"] for described in partitions)
+        summary = {
+            "log_likelihood": fit.log_likelihood,
+            "tree": newick,
+            "model": model,
+            "free_parameters": parameters,
+            "aic": aic,
+            "aicc": aicc,
+            "bic": bic,
+            "taxa": dataset.taxa,
+            "sites": dataset.sites,
+            "patterns": dataset.patterns,
+            "type": self.loaded.type,
+            "partitions": partitions,
+        }
+        return Output(summary, files)
+
+
+def merged(*outputs: Output) -> Output:
+    return Output(
+        {key: value for output in outputs for key, value in output.summary.items()},
+        {name: content for output in outputs for name, content in output.files.items()},
+    )
