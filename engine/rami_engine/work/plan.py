@@ -83,8 +83,7 @@ def together(plans: Sequence[Plan[Outcome]]) -> Plan[list[Outcome]]:
         for index, demand in list(demands.items()):
             if any(unit.key in finished for unit in demand.needed):
                 resume(index)
-    for note in (note for group in notes for note in group):
-        yield note  # noqa: UP028 - `yield from` would pass the driver's answer to a list iterator
+    yield from (note for group in notes for note in group)
     return [outcomes[index] for index in range(len(plans))]
 
 

@@ -1,0 +1,52 @@
+"""Makes the scheduler that suits how this process was started: alone, or as one of several MPI ranks."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from rami_engine.errors import InputError
+from rami_protos.launcher import launched_ranks
+from rami_server.scheduling import resources
+from rami_server.scheduling.scheduler import Scheduler
+
+
+@contextmanager
+def open_scheduler(*, threads: int | None = None, memory: int | None = None) -> Iterator[Scheduler]:
+    """Call this on the main thread. `threads` and `memory` are for each rank, and by default all that it may use.
+
+    A rank other than 0 never enters the block: it works until rank 0 leaves it, and then raises SystemExit.
+    """
+    resources.bind_blas()
+    launched = launched_ranks()
+    if launched is None:
+        with closing(Scheduler(threads or resources.core_count(), memory or resources.memory_budget())) as scheduler:
+            yield scheduler
+        return
+    with _mpi(ranks=launched[1]):
+        from rami_server.scheduling.mpi.ranks import join
+
+        with join(threads, memory) as scheduler:
+            yield scheduler
+
+
+@contextmanager
+def _mpi(ranks: int) -> Iterator[None]:
+    try:
+        import mpi4py
+
+        mpi4py.rc(thread_level="serialized", finalize=False)
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"Rami was started as {ranks} MPI ranks, but finds no MPI library. Load your cluster's MPI module, or "
+            "install MPICH with: pip install 'rami[mpich]'"
+        ) from error
+    try:
+        if MPI.COMM_WORLD.size != ranks:
+            raise InputError(
+                f"Rami was started as {ranks} ranks, but its MPI library ({MPI.get_vendor()[0]}) sees "
+                f"{MPI.COMM_WORLD.size}. Use the mpiexec of that library, or give srun the right --mpi option. "
+                "If the processes are meant to work apart, set RAMI_MPI=off."
+            )
+        yield
+    finally:
+        MPI.Finalize()

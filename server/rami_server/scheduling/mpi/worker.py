@@ -1,0 +1,137 @@
+"""A rank other than 0. Each unit that it claims becomes a job of its own scheduler, with teams and residents."""
+
+import importlib
+import threading
+import time
+import traceback
+from collections import deque
+from typing import Any
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.errors import RamiError
+from rami_engine.plain import decode, encode
+from rami_engine.work.plan import run
+from rami_engine.work.unit import Progress
+from rami_server.scheduling.job import Checkpoint, Job, Listener
+from rami_server.scheduling.mpi.messages import LeaseOffer, LeaseReport, RecentDatasets, decode_dataset
+from rami_server.scheduling.mpi.transport import Tag, Transport
+from rami_server.scheduling.scheduler import Scheduler
+
+_REPORT = 0.25
+"""How often states and progress go to rank 0. A result goes at once."""
+_SHORTEST_SLEEP, _LONGEST_SLEEP = 0.0002, 0.02
+
+
+class Worker:
+    def __init__(self, scheduler: Scheduler, transport: Transport) -> None:
+        self._scheduler, self._transport = scheduler, transport
+        self._leases: set[int] = set()
+        self._claims = 0
+        self._datasets: RecentDatasets[Dataset] = RecentDatasets()
+        self._arrived = Dataset((), ())
+        self._reports: deque[LeaseReport] = deque()
+        self._ended = threading.Event()
+
+    def serve(self) -> None:
+        """Work until rank 0 says stop."""
+        transport, unsent = self._transport, memoryview(b"")
+        active = report = time.monotonic()
+        while True:
+            while message := transport.receive():
+                tag, data = message
+                if tag is Tag.STOP:
+                    return
+                self._obey(tag, data)
+                active = time.monotonic()
+            if not unsent and (self._ended.is_set() or time.monotonic() >= report):
+                unsent, report = self._next_record(), time.monotonic() + _REPORT
+            if unsent:
+                rest = transport.results.append(unsent)
+                active = time.monotonic() if rest and len(rest) < len(unsent) else active
+                unsent = rest
+            if not unsent and (idle := self._scheduler.threads - len(self._leases) - self._claims):
+                transport.claims.claim(idle)
+                self._claims += idle
+                active = time.monotonic()
+            # The longer nothing has come, the less a further delay matters.
+            expecting = self._claims or unsent
+            sleep = (
+                min(_LONGEST_SLEEP, max(_SHORTEST_SLEEP, (time.monotonic() - active) / 10))
+                if expecting
+                else _LONGEST_SLEEP
+            )
+            if unsent:
+                time.sleep(sleep)
+            else:
+                self._ended.wait(sleep)
+
+    def post(self, report: LeaseReport) -> None:
+        """Any thread may call this."""
+        self._reports.append(report)
+        if report.ended:
+            self._ended.set()
+
+    def _obey(self, tag: Tag, data: bytes) -> None:
+        if tag is Tag.DATASET:
+            self._arrived = decode_dataset(data)
+        elif isinstance(order := decode(data), LeaseOffer):
+            self._start(order)
+        else:
+            states = self._scheduler.withdraw(order.lease).states
+            self.post(LeaseReport(order.lease, state=next(iter(states.values()), None), ended=True))
+
+    def _start(self, offer: LeaseOffer) -> None:
+        self._claims -= 1
+        self._leases.add(offer.lease)
+        dataset = self._datasets.use(offer.dataset_key, self._arrived)
+        listener = _LeaseListener(self, offer.lease)
+        try:
+            for module in offer.modules:
+                importlib.import_module(module)
+            unit = decode(offer.unit)
+        except Exception as error:
+            listener.failed(error, Checkpoint())
+            return
+        self._scheduler.submit(
+            Job(
+                id=offer.lease,
+                plan=run(unit),
+                listener=listener,
+                dataset=dataset,
+                dataset_key=offer.dataset_key,
+                states={} if offer.state is None else {unit.key: offer.state},
+                threads=offer.threads,
+            )
+        )
+
+    def _next_record(self) -> memoryview:
+        self._ended.clear()
+        checkpoints: dict[Any, Checkpoint] = self._scheduler.checkpoint()
+        reports = [
+            LeaseReport(lease, state=state)
+            for lease, checkpoint in checkpoints.items()
+            for state in checkpoint.states.values()
+            if lease in self._leases
+        ]
+        while self._reports:
+            # A unit can finish as it is recalled. Rank 0 hears of whichever came first, and then no more.
+            if (report := self._reports.popleft()).lease in self._leases:
+                reports.append(report)
+                if report.ended:
+                    self._leases.remove(report.lease)
+        return memoryview(encode(reports) if reports else b"")
+
+
+class _LeaseListener(Listener):
+    def __init__(self, worker: Worker, lease: int) -> None:
+        self._worker, self._lease = worker, lease
+
+    def progressed(self, key: str, progress: Progress) -> None:
+        self._worker.post(LeaseReport(self._lease, progress=progress))
+
+    def finished(self, outcome: Any) -> None:
+        self._worker.post(LeaseReport(self._lease, ended=True, result=encode(outcome)))
+
+    def failed(self, error: Exception, checkpoint: Checkpoint) -> None:
+        message = str(error) if isinstance(error, RamiError) else "".join(traceback.format_exception(error))
+        self._worker.post(LeaseReport(self._lease, ended=True, error=(type(error).__name__, message)))

@@ -1,0 +1,179 @@
+"""Decides which unit runs next, where, and with how much memory. It has no threads and no clock of its own.
+
+Threads go to the job that has had the least of them, in thread-seconds. A new job starts level with the least served
+one, so it neither waits for an old job nor starves it. Within a job, priority decides. Speculative units of any job
+run only when no needed unit can.
+"""
+
+import contextlib
+from collections.abc import Hashable
+from typing import Any
+
+from rami_engine.errors import LimitError
+from rami_engine.work.plan import Demand
+from rami_server.scheduling.job import Job
+from rami_server.scheduling.resources import describe_bytes
+from rami_server.scheduling.run import Place, Run, Task
+
+HEAD_START = 0.25
+"""The thread-seconds by which a new job leads, so that a small one is done at once."""
+_MOST_CREDIT = 10.0
+"""A job that could not use its share saves up no more than this many thread-seconds."""
+
+
+class Queue:
+    def __init__(self, places: list[Place]) -> None:
+        self.places = places
+        self.runs: dict[Hashable, Run] = {}
+        self._parked: dict[Task, None] = {}
+        """Tasks that wait with their generators open, oldest first."""
+        self._level = 0.0
+        """How far the jobs that compete for threads have been served."""
+
+    def add(self, job: Job) -> Run:
+        if job.id in self.runs:
+            raise ValueError(f"job {job.id} is already scheduled")
+        run = self.runs[job.id] = Run(job, self._level - HEAD_START)
+        return run
+
+    def remove(self, run: Run) -> None:
+        del self.runs[run.job.id]
+        run.ended = True
+        for task in run.tasks.values():
+            task.dropped = True
+            if task in self._parked:
+                self._close(task)
+
+    def next_to_drive(self, now: float) -> Run | None:
+        return next((run for run in self.runs.values() if run.wants_driving(now)), None)
+
+    def apply(self, run: Run, demand: Demand, now: float, seconds: float) -> None:
+        """Take a plan's new demand. Raises if a needed unit has failed, or fits nowhere."""
+        for task in run.end_driving(demand, now, seconds):
+            if task in self._parked:
+                self._close(task)
+        budget = max(place.memory for place in self.places)
+        least = max((task.least_memory for task in run.tasks.values() if task.needed), default=0)
+        if least > budget:
+            raise LimitError(
+                f"This job needs at least {describe_bytes(least)} of memory, and the budget is "
+                f"{describe_bytes(budget)}. Give Rami more memory, or use a smaller alignment or a simpler model."
+            )
+        run.catch_up(self._level - _MOST_CREDIT, now)
+
+    def waiting(self, *, needed: bool) -> int:
+        """At least the number of needed, or speculative, tasks that could start. It is 0 if none could."""
+        return sum(run.waiting for run in self.runs.values() if (task := run.peek()) and task.needed is needed)
+
+    def _candidates(self, place: Place, needed: bool, now: float) -> list[tuple[float, Task]]:
+        found = [
+            (run.served(now), task)
+            for run in self.runs.values()
+            if (task := run.peek()) and task.needed is needed and run.may_grow(place)
+            if task.least_memory <= place.memory
+        ]
+        found.sort(key=lambda candidate: candidate[0])
+        return found
+
+    def claim(self, place: Place, now: float, *, needed: bool) -> Task | None:
+        """Start the most deserving needed, or speculative, task that fits."""
+        for served, task in self._candidates(place, needed, now):
+            if task.home is place or self._reserve(task, place):
+                task.run.pop()
+                self._parked.pop(task, None)
+                task.place, task.started = place, now
+                place.running.add(task)
+                task.run.count_threads(place, 1, now)
+                self._level = max(self._level, served) if needed else self._level
+                return task
+            if needed and not task.run.threads_at(place):
+                # Others would take each byte as it came free, and this job would never start.
+                return None
+        return None
+
+    def _reserve(self, task: Task, place: Place) -> bool:
+        idle = [parked for parked in self._parked if parked.home is place and (task.needed or not parked.needed)]
+        if task.least_memory > place.memory - place.reserved + sum(parked.memory for parked in idle):
+            return False
+        while task.least_memory > place.memory - place.reserved:
+            self._close(idle.pop(0))
+        if task in self._parked:
+            self._close(task)
+        # What is free is split among the units that can start now. An eighth is left for jobs that come later.
+        waiting = sum(min(run.waiting, run.job.threads or place.threads) for run in self.runs.values())
+        starting = max(1, min(place.threads - len(place.running), waiting))
+        share = (place.memory * 7 // 8 - place.reserved) // starting
+        # Another rank shares out its own memory, and only has to be able to hold all that it is given.
+        most = task.most_memory if place is self.places[0] else task.least_memory
+        task.home, task.memory = place, max(task.least_memory, min(most, share))
+        place.reserved += task.memory
+        return True
+
+    def should_give_way(self, task: Task, now: float, margin: float, *, thread_is_free: bool) -> bool:
+        """Whether a running task keeps a thread or memory from one that deserves it more, by `margin` seconds."""
+        place = task.place
+        assert place is not None
+        served = task.run.served(now)
+        rivals = self._candidates(place, True, now)
+        if task.needed:
+            self._level = max(self._level, min(served, rivals[0][0]) if rivals else served)
+        elif not task.run.may_grow(place) and (own := task.run.peek()) and own.needed:
+            return True
+        for rival_served, rival in rivals:
+            lacks_memory = rival.home is not place and rival.least_memory > place.memory - place.reserved
+            if thread_is_free and not lacks_memory:
+                continue
+            # To hand over memory is to compute the partials again, so those turns are longer.
+            if not task.needed or served - rival_served > (max(margin, 2.0) if lacks_memory else margin):
+                return True
+        return False
+
+    def wants_helper(self, place: Place) -> Task | None:
+        """The needed task with the smallest team of those that have work to share and room for a thread."""
+        open_teams = [
+            task
+            for task in place.running
+            if task.helpers < task.useful_helpers and task.team and task.team.offer is not None
+            if task.needed and not task.dropped and task.run.may_grow(place)
+        ]
+        return min(open_teams, key=lambda task: task.helpers, default=None)
+
+    def give_back(self, task: Task, now: float) -> None:
+        """A task stops running before its end. It keeps its memory for as long as its generator is open."""
+        self._stop(task, now)
+        if task.dropped or task.steps is None:
+            self._close(task)
+        else:
+            self._parked[task] = None
+        if not task.dropped:
+            task.run.push(task)
+
+    def complete(self, task: Task, result: Any, now: float) -> None:
+        self._stop(task, now)
+        self._close(task)
+        if not task.dropped:
+            task.run.complete(task, result)
+
+    def fail(self, task: Task, error: Exception, now: float) -> bool:
+        """Returns whether the job fails with it."""
+        self._stop(task, now)
+        self._close(task)
+        task.error = error
+        return task.needed and not task.dropped
+
+    def _stop(self, task: Task, now: float) -> None:
+        assert task.place is not None
+        task.place.running.remove(task)
+        task.run.count_threads(task.place, -1, now)
+        task.place = None
+
+    def _close(self, task: Task) -> None:
+        self._parked.pop(task, None)
+        if task.home is not None:
+            task.home.reserved -= task.memory
+        steps = task.steps
+        task.home, task.memory, task.steps, task.state, task.team = None, 0, None, {}, None
+        if steps is not None:
+            # The unit's state is saved or unwanted by now, so a fault in its clean-up changes nothing.
+            with contextlib.suppress(Exception):
+                steps.close()
