@@ -1,0 +1,35 @@
+"""The texts of --version and --help."""
+
+from rami_protos import VERSION
+
+# Programs that drive RAxML-NG find its version after "RAxML-NG v.", and choose their flags by it.
+BANNER = f"rami-raxml {VERSION}: Rami, with the command line of RAxML-NG v. 2.0. This program is not RAxML-NG."
+
+USAGE = """\
+Usage: rami-raxml [COMMAND] [OPTIONS]
+
+Commands:
+  --search       search for the best tree (the default); --search1 from one random tree; --fast quickly
+  --all          search, bootstrap and draw support on the best tree
+  --evaluate     fit the model and branch lengths on --tree; --loglh fits nothing
+  --sitelh       each site's log-likelihood on --tree
+  --ancestral    marginal ancestral states on --tree
+  --bootstrap    bootstrap trees alone
+  --support      the support that --bs-trees FILE gives to --tree
+  --start        parsimony or random start trees
+  --rfdist FILE  Robinson-Foulds distances; --rf writes no files
+  --consense [STRICT | MR | MR<n> | MRE]  the consensus of --tree
+  --check        check the alignment; --parse also writes PREFIX.raxml.rba, which --msa reads
+  --pythia       predict the difficulty
+  --moose        select a model
+
+Input:    --msa FILE  --model STRING|FILE  --data-type DNA|AA|BIN  --msa-format FASTA|PHYLIP
+          --tree FILE|pars{N},rand{N}  --tree-constraint FILE
+Output:   --prefix PATH  --redo  --nofiles  --outgroup NAMES  --precision N  --log LEVEL
+Run:      --seed N  --threads N|auto|auto{N}
+Model:    --brlen linked|scaled|unlinked  --blmin X  --blmax X  --opt-model on|off  --opt-branches on|off
+Search:   --adaptive [on|off]  --extra simplified-on  --spr-radius N  --lh-epsilon X
+          --stop-rule, --stopping-criterion off|sn-normal|sn-rell|KH|KH-mult
+Support:  --bs-trees N|autoMRE|FILE  --bs-metric fbp,tbe,sh
+
+Flags that tune RAxML-NG's own engine get a note. A feature that Rami lacks is an error."""

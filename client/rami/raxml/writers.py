@@ -1,0 +1,143 @@
+"""Each command's result as RAxML-NG's files, and as those lines of its log that scripts read, in its wording."""
+
+import math
+
+from rami.raxml.output import Output
+from rami.raxml.parsed import write_parsed
+from rami.result import Result
+from rami_protos.v1.data_pb2 import Data
+
+_SUPPORT_SUFFIXES = {"fbp": "FBP", "tbe": "TBE", "sh-alrt": "SH"}
+
+
+def search(result: Result, output: Output) -> None:
+    _alignment(result, output)
+    difficulty(result, output)
+    for number, each in enumerate(result["searches"], 1):
+        output.info(
+            f"{output.clock()} ML tree search #{number}, logLikelihood: {output.number(each['log_likelihood'])}"
+        )
+    _scores(result, output)
+    _best(result, output)
+    if len(result["searches"]) > 1:
+        output.save_trees("mlTrees", result.files["trees.nwk"], "All ML trees")
+    output.save_trees("startTree", result.files["starts.nwk"], "All starting trees")
+    support(result, output)
+    if "bootstraps.nwk" in result.files:
+        bootstrap(result, output)
+
+
+def bootstrap(result: Result, output: Output) -> None:
+    trees = result.files["bootstraps.nwk"]
+    if result["bootstrap_converged"]:
+        output.info(f"{output.clock()} Bootstrapping converged after {len(trees.splitlines())} replicates.")
+    output.save_trees("bootstraps", trees, "Bootstrap trees")
+
+
+def support(result: Result, output: Output) -> None:
+    for metric in result["support"]:
+        suffix = _SUPPORT_SUFFIXES[metric]
+        name = f"support{suffix}" if len(result["support"]) > 1 else "support"
+        output.save_trees(name, result.files[f"{metric}.nwk"], f"Best ML tree with {suffix} support values")
+
+
+def evaluation(result: Result, output: Output) -> None:
+    _alignment(result, output)
+    for number, tree in enumerate(result["trees"], 1):
+        output.result(f"{output.clock()} Tree #{number}, final logLikelihood: {output.number(tree['log_likelihood'])}")
+    _scores(result, output)
+    _best(result, output)
+    if "trees.nwk" in result.files:
+        output.save_trees("mlTrees", result.files["trees.nwk"], "All ML trees")
+    if "sitelh" in result.files:
+        output.save("siteLH", result.files["sitelh"], "Per-site LogLikelihoods")
+
+
+def ancestral(result: Result, output: Output) -> None:
+    _alignment(result, output)
+    _scores(result, output)
+    table = result.files["ancestral.tsv"]
+    if len(result["partitions"]) == 1:
+        table = b"".join(b"\t".join(line.split(b"\t", 2)[::2]) for line in table.splitlines(keepends=True))
+    output.save("ancestralProbs", table, "Marginal ancestral probabilities")
+    lines = result.files["ancestral.fasta"].splitlines()
+    states = b"".join(b"%s\t%s\n" % (name[1:], row) for name, row in zip(lines[::2], lines[1::2], strict=True))
+    output.save("ancestralStates", states, "Reconstructed ancestral sequences")
+    output.save_trees("ancestralTree", result.files["ancestral.nwk"], "Node-labeled tree")
+
+
+def starts(result: Result, output: Output) -> None:
+    output.save_trees("startTree", result.files["starts.nwk"], "All starting trees")
+
+
+def check(result: Result, output: Output, *, parsed: Data | None) -> None:
+    _alignment(result, output)
+    if result["distinct_sequences"] < result["taxa"] or result["all_gap_sites"]:
+        for name, own in (("reduced.phy", "reduced.phy"), ("reduced.partition", "reduced.partitions.txt")):
+            if own in result.files:
+                output.save(name, result.files[own], "Reduced alignment" if name == own else "Its partition file")
+    if parsed is not None:
+        output.save("rba", write_parsed(parsed), "Parsed alignment")
+        output.info(f"* Estimated memory requirements                : {math.ceil(result['memory_bytes'] / 2**20)} MB")
+    output.info("\nAlignment can be successfully read by rami-raxml.")
+
+
+def difficulty(result: Result, output: Output) -> None:
+    output.result(f"{output.clock()} Predicted difficulty: {result['difficulty']:.2f}")
+
+
+def models(result: Result, output: Output) -> None:
+    _alignment(result, output)
+    for number, partition in enumerate(result["partitions"]):
+        output.result(f"Best model for partition {number} ({partition['name']}): {partition['best']['raxml_ng']}")
+    output.save("moose.bestModel", _partition_file(result), "Best-fit model")
+    output.save("moose.tsv", result.files["models.tsv"], "All evaluated models")
+
+
+def distances(result: Result, output: Output) -> None:
+    output.info(f"Loaded {result['trees']} trees with {result['taxa']} taxa.\n")
+    output.result(f"Average absolute RF distance in this tree set: {output.number(result['mean_rf'])}")
+    output.result(f"Average relative RF distance in this tree set: {output.number(result['mean_relative_rf'])}")
+    output.result(f"Number of unique topologies in this tree set: {result['distinct_topologies']}")
+    rows = (
+        f"{pair['first'] - 1}\t{pair['second'] - 1}\t{pair['rf']}\t{output.number(pair['relative_rf'])}\n"
+        for pair in result["pairs"]
+    )
+    output.save("rfDistances", "".join(rows), "Pairwise RF distances")
+
+
+def consensus(result: Result, output: Output, *, rule: str) -> None:
+    output.save_trees(f"consensusTree{rule}", result.files["consensus.nwk"], f"{rule} consensus tree")
+
+
+def _alignment(result: Result, output: Output) -> None:
+    partitions = result["partitions"]
+    output.info(f"{output.clock()} Loaded alignment with {result['taxa']} taxa and {result['sites']} sites\n")
+    output.info(f"Alignment comprises {len(partitions)} partitions and {result['patterns']} patterns\n")
+    for number, partition in enumerate(partitions):
+        output.info(f"Partition {number}: {partition['name']}\nModel: {partition['model_name'] or 'auto'}")
+        output.info(f"Alignment sites / patterns: {partition['sites']} / {partition['patterns']}")
+        if "gaps" in partition:
+            output.info(f"Gaps: {100 * partition['gaps']:.2f} %")
+            output.info(f"Invariant sites: {100 * partition['constant_sites'] / partition['sites']:.2f} %")
+        output.info("")
+
+
+def _scores(result: Result, output: Output) -> None:
+    aic, aicc, bic = (output.number(result[key]) for key in ("aic", "aicc", "bic"))
+    output.info(f"\nOptimized model parameters:\n\n{result['model']}")
+    output.result(f"\nFinal LogLikelihood: {output.number(result['log_likelihood'])}")
+    output.info(f"\nAIC score: {aic} / AICc score: {aicc} / BIC score: {bic}")
+    output.info(f"Free parameters (model + branch lengths): {result['free_parameters']}\n")
+
+
+def _best(result: Result, output: Output) -> None:
+    output.save_trees("bestTree", result.files["tree.nwk"], "Best ML tree")
+    if "partition-trees.nwk" in result.files:
+        output.save_trees("bestPartitionTrees", result.files["partition-trees.nwk"], "Best per-partition ML trees")
+    output.save("bestModel", _partition_file(result), "Optimized model")
+
+
+def _partition_file(result: Result) -> str:
+    model = result["model"]
+    return f"{model}\n" if "=" in model else f"{model}, noname = 1-{result['sites']}\n"
