@@ -85,7 +85,7 @@ def read_presence(text: str, names: Sequence[str], genes: int, source: str) -> N
                 f"{source}, line {number}: write a taxon's name, then a 1 or a 0 for each partition; "
                 f"the model has {counted(genes, 'partition')}."
             )
-    taxa = find_taxa([" ".join(words[:-genes]) for _, words in lines], names, what=source)
+    taxa = find_taxa([" ".join(words[:-genes]) for _, words in lines], names, what=f"presence matrix {source}")
     present = np.zeros((len(names), genes), dtype=bool)
     seen: set[int] = set()
     for taxon, (number, words) in zip(taxa, lines, strict=True):

@@ -102,7 +102,7 @@ def tune_gaps(
             tree=tree,
             model=model,
             target=partition_shape(partition),
-            present=~unknown_patterns(partition).all(axis=1)[taxa],
+            present=~unknown_patterns(partition).min(axis=1)[taxa],
             rounds=rounds,
             seed=seed,
         )

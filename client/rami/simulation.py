@@ -1,0 +1,140 @@
+"""The client's methods that simulate alignments and compare inference programs."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Unpack
+
+from rami.core import Core, RunOptions
+from rami.errors import InputError
+from rami.inputs import Source, input_file
+from rami.requests import count, data_message, name_list, tree_file, unless_default
+from rami.result import Result
+from rami_protos.v1.request_pb2 import JobRequest
+from rami_protos.v1.simulate_pb2 import Indels, SimulateRequest
+
+
+def simulate_request(
+    *,
+    model: Source | None = None,
+    tree: Source | None = None,
+    taxa: int | None = None,
+    mean_branch_length: float | None = None,
+    sites: int | None = None,
+    insertion_rate: float | None = None,
+    deletion_rate: float | None = None,
+    insertion_exponent: float | None = None,
+    deletion_exponent: float | None = None,
+    longest_indel: int | None = None,
+    presence: Source | None = None,
+    like: Source | None = None,
+    gaps: str | None = None,
+    rounds: int | None = None,
+    drop_constant: bool = False,
+) -> JobRequest:
+    def whole(value: int | None, flag: str) -> int | None:
+        return None if value is None else count(value, flag)
+
+    if drop_constant and like is None:
+        raise InputError(
+            "--drop-constant is for the alignment of --like. To simulate no constant site, add +ASC_LEWIS."
+        )
+    data = data_message(b"" if like is None else like, model, drop_constant)
+    if like is None:
+        data.ClearField("alignment")
+    indels = Indels(
+        insertion_rate=insertion_rate or 0.0,
+        deletion_rate=deletion_rate or 0.0,
+        insertion_exponent=insertion_exponent,
+        deletion_exponent=deletion_exponent,
+        longest=whole(longest_indel, "--longest-indel"),
+    )
+    request = SimulateRequest(
+        data=data,
+        tree=None if tree is None else tree_file(tree),
+        taxa=whole(taxa, "--taxa"),
+        mean_branch_length=mean_branch_length,
+        sites=whole(sites, "--sites"),
+        indels=indels if indels.ListFields() else None,
+        presence=None if presence is None else input_file(presence),
+        gaps=unless_default(gaps, "overlay"),
+        rounds=whole(rounds, "--rounds"),
+    )
+    return JobRequest(simulate=request)
+
+
+class SimulationMethods(Core):
+    def simulate(
+        self,
+        model: Source,
+        *,
+        tree: Source | None = None,
+        taxa: int | None = None,
+        mean_branch_length: float | None = None,
+        sites: int | None = None,
+        insertion_rate: float | None = None,
+        deletion_rate: float | None = None,
+        insertion_exponent: float | None = None,
+        deletion_exponent: float | None = None,
+        longest_indel: int | None = None,
+        presence: Source | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Result:
+        """Simulate along `tree`, or along a random tree of `taxa` tips. The alignment is `files["fasta"]`."""
+        request = simulate_request(
+            model=model,
+            tree=tree,
+            taxa=taxa,
+            mean_branch_length=mean_branch_length,
+            sites=sites,
+            insertion_rate=insertion_rate,
+            deletion_rate=deletion_rate,
+            insertion_exponent=insertion_exponent,
+            deletion_exponent=deletion_exponent,
+            longest_indel=longest_indel,
+            presence=presence,
+        )
+        return self.run(request, **options)
+
+    def simulate_like(
+        self,
+        alignment: Source,
+        *,
+        model: Source | None = None,
+        tree: Source | None = None,
+        gaps: str = "overlay",
+        rounds: int | None = None,
+        drop_constant: bool = False,
+        **options: Unpack[RunOptions],
+    ) -> Result:
+        """Fit a tree and a model to `alignment`, and simulate under them. `gaps` is "overlay" or "bonk"."""
+        request = simulate_request(
+            like=alignment, model=model, tree=tree, gaps=gaps, rounds=rounds, drop_constant=drop_constant
+        )
+        return self.run(request, **options)
+
+    def assess(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        work_folder: str | os.PathLike[str],
+        contestants: str | Iterable[str] | None = None,
+        model: str | None = None,
+        count: int = 20,
+        timeout: float | None = 3600,
+        threads: int = 1,
+        seed: int = 1,
+        type: str | None = None,
+        redo: bool = False,
+        log: Callable[[str], None] = lambda line: None,
+    ) -> Result:
+        """Compare inference programs on `count` of the folder's alignments. The programs run on this host.
+
+        Each finished run is kept in `work_folder`, so that the same call resumes. `timeout` is in seconds per run.
+        """
+        from rami.assessment.assess import assess
+        from rami.assessment.harness import Harness
+
+        harness = Harness(self, Path(work_folder), seed=seed, type=type, timeout=timeout, log=log)
+        names = name_list(contestants)
+        return assess(harness, Path(folder), names, model=model, count=count, threads=threads, redo=redo)

@@ -1,0 +1,1 @@
+"""The daemon's side of comparing inference programs: their input files, and the report."""
