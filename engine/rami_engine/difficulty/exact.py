@@ -1,0 +1,77 @@
+"""Difficulty by its definition: how much many independent searches disagree (Haag et al. 2022)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.difficulty.features import distinct_taxa
+from rami_engine.difficulty.plan import difficulty_note
+from rami_engine.errors import InputError
+from rami_engine.models.model import Model
+from rami_engine.plain import plain
+from rami_engine.search.plan import SearchOptions, search_trees
+from rami_engine.significance.topology_tests import CompareTrees
+from rami_engine.trees.splits import Splits, count_topologies, mean_relative_rf, topology_splits
+from rami_engine.work.plan import Note, Plan, run
+from rami_engine.work.unit import stream_seed
+
+SEARCHES = 100
+
+
+@plain
+@dataclass(frozen=True)
+class ExactDifficulty:
+    """Distances are mean relative RF distances. Plausible trees are those that pass every topology test."""
+
+    value: float
+    searches: int
+    topologies: int
+    mean_rf: float
+    plausible: int
+    plausible_topologies: int
+    plausible_mean_rf: float
+
+
+def label(trees: Sequence[Splits], plausible: Sequence[Splits]) -> ExactDifficulty:
+    """The mean of five terms, each between 0 and 1."""
+    topologies, distance = count_topologies(trees), mean_relative_rf(trees)
+    plausible_topologies, plausible_distance = count_topologies(plausible), mean_relative_rf(plausible)
+    value = (
+        distance
+        + plausible_distance
+        + topologies / len(trees)
+        + plausible_topologies / len(plausible)
+        + (1 - len(plausible) / len(trees))
+    ) / 5
+    return ExactDifficulty(
+        value, len(trees), topologies, distance, len(plausible), plausible_topologies, plausible_distance
+    )
+
+
+def exact_difficulty(
+    dataset: Dataset, models: Sequence[Model], seed: int = 1, searches: int = SEARCHES
+) -> Plan[ExactDifficulty]:
+    """Half of the standard searches start from parsimony trees, and half from random ones."""
+    if searches < 2:
+        raise InputError(f"The exact difficulty compares searches, so it needs at least 2, not {searches}.")
+    options = SearchOptions(
+        strategy="standard", parsimony_starts=searches - searches // 2, random_starts=searches // 2, seed=seed
+    )
+    searched = yield from search_trees(dataset, tuple(models), options, difficulty=None)
+    topologies = tuple(search.fit.topology for search in searched)
+    yield Note(f"Testing the {len(topologies)} trees against each other.", stage="topology tests", units=1)
+    tests = yield from run(
+        CompareTrees(
+            key="difficulty/tests",
+            topologies=topologies,
+            pattern_log_likelihoods=tuple(search.fit.patterns for search in searched),
+            seed=stream_seed(seed, "difficulty", "tests"),
+        )
+    )
+    plausible = tests.passes_all | (tests.tested_as == tests.tested_as[tests.log_likelihoods.argmax()])
+    trees = topology_splits(topologies, keep=distinct_taxa(dataset)[0])
+    exact = label(trees, [trees[index] for index in np.flatnonzero(plausible)])
+    yield difficulty_note(exact.value)
+    return exact
