@@ -1,1 +1,10 @@
-"""Rami's gRPC protocol."""
+"""The gRPC protocol between Rami's clients and its daemon."""
+
+VERSION = "0.1.0"
+"""The release, for all four packages."""
+
+VERSION_KEY = "rami-version"
+ERROR_DOMAIN = "rami"
+CHUNK_BYTES = 1 << 20
+"""The size of the pieces that files travel in, well under gRPC's default limit of 4 MiB a message."""
+UPLOAD_BYTES = 4 << 30

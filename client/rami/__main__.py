@@ -1,0 +1,5 @@
+"""`python -m rami` is the `rami` command."""
+
+from rami.cli import main
+
+main()

@@ -1,0 +1,32 @@
+"""`rami result`."""
+
+import sys
+
+import click
+
+from rami.cli.options import JobOptions, id_argument, json_option, prefix_option, quiet_option, server_option
+from rami.cli.running import choose_prefix, deliver, stem
+from rami.client import Client
+from rami.result import Result
+
+
+def _describe(result: Result) -> str:
+    lines = [f"Log-likelihood: {result['log_likelihood']}"] if "log_likelihood" in result.summary else []
+    return "\n".join(lines)
+
+
+@click.command("result")
+@id_argument
+@click.option("--wait", is_flag=True, help="Wait for the job to end.")
+@prefix_option
+@json_option
+@server_option
+@quiet_option
+def command(id: str, wait: bool, prefix: str | None, json: bool, server: str | None, quiet: bool) -> None:
+    """Write a job's files. An unfinished job gives its best tree so far."""
+    with Client(server) as client:
+        result = client.wait(id) if wait else client.result(id)
+    for warning in result["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    prefix = choose_prefix(prefix, stem(result.job.name) or result.job.kind)
+    deliver(result, prefix, JobOptions(json=json, quiet=quiet), _describe)

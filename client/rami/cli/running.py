@@ -1,0 +1,196 @@
+"""What every job command does: connect, submit, show progress, and write the result."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rami.cli.batch import in_batch_job
+from rami.cli.exit_codes import Interrupted
+from rami.cli.listing import job_record
+from rami.cli.options import INPUT, JobOptions, job_options
+from rami.cli.progress import Display
+from rami.client import Client
+from rami.core import RunOptions
+from rami.errors import DaemonError, InputError, JobPaused, RamiError
+from rami.home import can_create
+from rami.result import Result
+from rami_protos import VERSION
+from rami_protos.files import files_in
+from rami_protos.v1.request_pb2 import JobRequest
+from rami_protos.v1.service_pb2 import Job
+
+__all__ = ["INPUT", "JobOptions", "connected", "follow", "job_options", "run_job", "run_jobs"]
+
+_COMPRESSED = (".gz", ".bz2", ".xz")
+
+
+def run_job(
+    job: JobOptions,
+    request: JobRequest,
+    *,
+    describe: Callable[[Result], str] | None = None,
+    name: str | None = None,
+    write: bool = True,
+) -> Result | None:
+    """None if the job was detached. Without `write`, files are written only if the user gave a prefix."""
+    default = name or next((stem(file.name) for file in files_in(request)), None) or request.WhichOneof("kind")
+    prefix = choose_prefix(job.prefix, str(default))
+    write = (write or job.prefix is not None) and not job.detach
+    if write:
+        check_writable(prefix)
+    with connected(job, prefix) as client:
+        if job.detach:
+            _announce(client.submit(request, **_run_options(job)), job)
+            return None
+        result = follow(client, job, request)
+    if write:
+        _refuse_to_overwrite_input(request, result, prefix)
+    deliver(result, prefix if write else None, job, describe)
+    return result
+
+
+def run_jobs(
+    job: JobOptions, requests: Sequence[tuple[str, Callable[[], JobRequest]]]
+) -> list[Result | Job | RamiError]:
+    """Queue all, then wait for each and write its files into the folder that the prefix names. None stops another."""
+    folder = job.prefix or ""
+    prefixes = [os.path.join(folder, name) for name in _distinct_stems([name for name, _ in requests])]
+    check_writable(os.path.join(folder, "rami"))
+    outcomes: list[Result | Job | RamiError] = []
+
+    def attempt(name: str, step: Callable[[], Result | Job]) -> Result | Job | RamiError:
+        try:
+            return step()
+        except DaemonError:
+            raise
+        except RamiError as error:
+            if isinstance(error, JobPaused) and _is_standalone(job):
+                raise
+            print(f"Error in {name}: {error}", file=sys.stderr)
+            return error
+
+    def collect(queued: Job, prefix: str) -> Result:
+        with Display(quiet=job.quiet, label=f"{os.path.basename(prefix)}: ") as display:
+            result = client.wait(queued.id, on_progress=display)
+        result.write(prefix)
+        return result
+
+    with (
+        connected(job, os.path.join(folder, "batch")) as client,
+        _pausing(client, job, lambda: [outcome for outcome in outcomes if isinstance(outcome, Job)]),
+    ):
+        for name, build in requests:
+            outcomes.append(attempt(name, lambda: client.submit(build(), **_run_options(job))))  # noqa: B023
+        for index, ((name, _), prefix) in enumerate(zip(requests, prefixes, strict=True)):
+            if isinstance(queued := outcomes[index], Job) and not job.detach:
+                outcomes[index] = attempt(name, lambda: collect(queued, prefix))  # noqa: B023
+    return outcomes
+
+
+@contextmanager
+def connected(job: JobOptions, prefix: str) -> Iterator[Client]:
+    """A client of the daemon that the options choose."""
+    if not _is_standalone(job):
+        client = Client(job.server)
+    elif job.detach or job.server:
+        raise InputError(f"--standalone cannot be used with {'--detach' if job.detach else '--server'}.")
+    else:
+        check_writable(prefix)
+        Path(prefix).parent.mkdir(parents=True, exist_ok=True)
+        client = Client(database=f"{prefix}.rami.sqlite")
+    with client:
+        yield client
+
+
+def follow(client: Client, job: JobOptions, request: JobRequest) -> Result:
+    """Run the job with its progress shown. A signal pauses it."""
+    display = Display(quiet=job.quiet)
+    with _pausing(client, job, lambda: [display.job] if display.job else []), display:
+        return client.run(request, on_progress=display, **_run_options(job))  # type: ignore[misc]
+
+
+def deliver(result: Result, prefix: str | None, job: JobOptions, describe: Callable[[Result], str] | None) -> None:
+    paths = [] if prefix is None else result.write(prefix)
+    if job.json:
+        print(json.dumps(result.summary, indent=2))
+    elif text := describe and describe(result):
+        print(text, flush=True)
+    if paths and not job.quiet:
+        print(f"Wrote {', '.join(map(str, paths))}", file=sys.stderr)
+
+
+def stem(name: str) -> str:
+    """A file's name without its folder and extension."""
+    path = Path(name)
+    return (path.with_suffix("") if path.suffix.lower() in _COMPRESSED else path).stem
+
+
+def choose_prefix(given: str | None, default: str) -> str:
+    """A prefix that ends in a slash names a folder."""
+    if given and os.path.basename(given) not in ("", ".", ".."):
+        return given
+    return os.path.join(given or "", default)
+
+
+def check_writable(prefix: str) -> None:
+    """Find out now, and not after a week's work."""
+    if not can_create(Path(prefix).parent):
+        raise InputError(f"Cannot write in {Path(prefix).absolute().parent}. Choose another place with --prefix.")
+
+
+def _refuse_to_overwrite_input(request: JobRequest, result: Result, prefix: str) -> None:
+    # A tree or a model is rightly replaced by its refitted self. Sequences and sets of trees are not.
+    outputs = {os.path.realpath(f"{prefix}.{name}") for name in result.files.keys() - {"tree.nwk", "model.txt"}}
+    for file in files_in(request):
+        if os.path.realpath(file.name) in outputs:
+            raise InputError(f"The output would replace the input {file.name}. Choose another --prefix.")
+
+
+def _distinct_stems(names: Sequence[str]) -> list[str]:
+    stems: dict[str, None] = {}
+    for name in names:
+        candidate, copy = stem(name), 1
+        while candidate in stems:
+            copy += 1
+            candidate = f"{stem(name)}-{copy}"
+        stems[candidate] = None
+    return list(stems)
+
+
+def _is_standalone(job: JobOptions) -> bool:
+    if job.standalone is not None:
+        return job.standalone
+    return in_batch_job() and not (job.detach or job.server or os.environ.get("RAMI_SERVER"))
+
+
+def _run_options(job: JobOptions) -> RunOptions:
+    return RunOptions(seed=job.seed, type=job.type, threads=job.threads, redo=job.redo, time_limit=job.time_limit)
+
+
+def _announce(queued: Job, job: JobOptions) -> None:
+    record = {**job_record(queued), "version": VERSION, "warnings": []}
+    print(json.dumps(record, indent=2) if job.json else queued.id)
+    if not job.quiet:
+        print(f"Follow it with `rami watch {queued.id}`; `rami result {queued.id}` writes its files.", file=sys.stderr)
+
+
+@contextmanager
+def _pausing(client: Client, job: JobOptions, running: Callable[[], list[Job]]) -> Iterator[None]:
+    try:
+        yield
+    except Interrupted:
+        jobs = running()
+        again = "the same command without --redo" if job.redo else "the same command"
+        if _is_standalone(job):
+            raise JobPaused(f"Interrupted. The work is saved: run {again} to go on.") from None
+        if not jobs or client.status() is None:
+            raise
+        for each in jobs:
+            with suppress(RamiError):
+                client.pause(each.id)
+        if len(jobs) > 1:
+            raise JobPaused(f"Paused {len(jobs)} jobs. Run {again} to go on.") from None
+        raise JobPaused(f"Paused job {jobs[0].id}. To go on, run {again}, or `rami resume {jobs[0].id}`.") from None

@@ -1,0 +1,14 @@
+"""The client: the core, with a method for each kind of job."""
+
+from rami.inference import InferenceMethods
+from rami.simulation import SimulationMethods
+from rami.statistics import StatisticsMethods
+
+
+class Client(InferenceMethods, StatisticsMethods, SimulationMethods):
+    """Does all that the command line does.
+
+    >>> with Client() as client:
+    ...     result = client.infer("genes.fasta")
+    >>> result["log_likelihood"], result.write("genes")
+    """

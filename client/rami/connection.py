@@ -1,0 +1,153 @@
+"""Makes calls that survive the loss of the daemon, and turns gRPC's errors into Rami's."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import grpc
+
+from rami.endpoints import Endpoint
+from rami.errors import DaemonError, InputError, JobError, LimitError, RamiError, StateError, UnknownJob
+from rami_protos import VERSION, VERSION_KEY
+from rami_protos.v1 import service_pb2 as pb
+from rami_protos.v1.service_pb2_grpc import RamiStub
+
+Answer = TypeVar("Answer")
+
+# After a daemon dies, whoever runs it (systemd, or the user) gets this long to start it again before a client does.
+_GRACE_SECONDS = 2.0
+_POLL_SECONDS = 0.1
+_PROBE_SECONDS = 10.0
+
+
+class NoDaemon(DaemonError):
+    """Nothing listens at the address."""
+
+
+class UnknownFile(InputError):
+    """The request names by its hash a file that the daemon does not have."""
+
+
+class Lost(DaemonError):
+    """The daemon went away during a call."""
+
+    def __init__(self, message: str, stopping: bool) -> None:
+        super().__init__(message)
+        self.stopping = stopping
+
+
+_ERRORS: dict[int, type[RamiError]] = {
+    pb.BAD_INPUT: InputError,
+    pb.OVER_LIMIT: LimitError,
+    pb.JOB_FAILED: JobError,
+    pb.UNKNOWN_JOB: UnknownJob,
+    pb.UNKNOWN_FILE: UnknownFile,
+    pb.WRONG_STATE: StateError,
+}
+
+
+class Connection:
+    def __init__(self, endpoint: Endpoint, *, start: bool, patience: float) -> None:
+        self.endpoint = endpoint
+        self.losses = 0
+        """How often the daemon has gone away."""
+        self.metadata = [(VERSION_KEY, VERSION)]
+        if endpoint.token:
+            self.metadata.append(("authorization", f"Bearer {endpoint.token}"))
+        self._start = start
+        self._patience = patience
+        self._lock = threading.RLock()
+        self._channel: grpc.Channel | None = None
+        self._stub: Any = None
+        self._reached = False
+
+    def close(self) -> None:
+        if self._channel:
+            self._channel.close()
+        self._channel = self._stub = None
+        self.endpoint.close()
+
+    def stub(self, start: bool = True) -> Any:
+        with self._lock:
+            if self._stub is None:
+                self._channel = self.endpoint.open(start and self._start)
+                if self._channel is None:
+                    raise NoDaemon(f"No daemon runs at {self.endpoint.name}.")
+                self._stub = RamiStub(self._channel)
+            return self._stub
+
+    def once(self, call: Callable[[Any], Answer], *, start: bool = True) -> Answer:
+        """One try of `call(stub)`."""
+        return self._guard(lambda: call(self.stub(start)))
+
+    def next_message(self, stream: Iterator[Answer]) -> Answer | None:
+        return self._guard(lambda: next(stream, None))
+
+    def _guard(self, call: Callable[[], Answer]) -> Answer:
+        try:
+            answer = call()
+        except grpc.RpcError as error:
+            raise self._translate(error) from None
+        self._reached = True
+        return answer
+
+    def persist(self, call: Callable[[Any], Answer], *, tries: int | None = 3) -> Answer:
+        """Repeat the call whenever the daemon has gone away and come back."""
+        while True:
+            try:
+                return self.once(call)
+            except Lost as loss:
+                tries = None if tries is None else tries - 1
+                if tries == 0:
+                    raise
+                self.recover(loss)
+
+    def status(self, *, start: bool = False) -> pb.Status:
+        def ask(stub: Any) -> pb.Status:
+            return stub.GetStatus(pb.GetStatusRequest(), metadata=self.metadata, timeout=_PROBE_SECONDS)
+
+        return self.once(ask, start=start)
+
+    def recover(self, loss: Lost) -> None:
+        """Wait for the daemon. One that was told to stop is not started again behind the user's back."""
+        began = time.monotonic()
+        while True:
+            waited = time.monotonic() - began
+            try:
+                self.status(start=not loss.stopping and waited >= _GRACE_SECONDS)
+                return
+            except (Lost, NoDaemon):
+                if waited >= self._patience:
+                    raise loss from None
+            time.sleep(_POLL_SECONDS)
+
+    def _translate(self, error: Any) -> RamiError:
+        reason, code = _reason(error), error.code()
+        if reason not in (pb.REASON_UNSPECIFIED, pb.STOPPING):
+            return _ERRORS.get(reason, DaemonError)(error.details())
+        if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
+            return LimitError(error.details())
+        if code not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+            return DaemonError(f"The daemon at {self.endpoint.name} gave no answer: {code.name}, {error.details()}")
+        with self._lock:
+            # Other threads may still be in calls on the channel, so it is dropped and not closed.
+            self._channel = self._stub = None
+            self.losses += 1
+        if reason == pb.STOPPING:
+            return Lost(error.details(), stopping=True)
+        if not self._reached and "failed to connect" in error.details() + error.debug_error_string():
+            return NoDaemon(f"No daemon answers at {self.endpoint.name}: {error.details()}")
+        if not self._reached and "resol" in error.details():
+            return NoDaemon(f"Cannot find the host of {self.endpoint.name}.")
+        return Lost(f"The daemon at {self.endpoint.name} went away. Its jobs go on when it is back.", stopping=False)
+
+
+def _reason(error: Any) -> int:
+    from google.rpc.error_details_pb2 import ErrorInfo
+    from grpc_status import rpc_status
+
+    status, info = rpc_status.from_call(error), ErrorInfo()
+    if status and any(detail.Unpack(info) for detail in status.details) and info.reason in pb.Reason.keys():  # noqa: SIM118
+        return pb.Reason.Value(info.reason)
+    return pb.REASON_UNSPECIFIED

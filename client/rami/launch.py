@@ -1,0 +1,86 @@
+"""Starts daemon processes. The client never imports the server."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from rami.errors import DaemonError
+from rami.home import Home, make_private
+from rami_protos.launcher import launched_rank, without_launcher
+
+IDLE_SECONDS = 30 * 60
+_LOG_BYTES = 1 << 20
+# -P keeps the user's current folder, and any numpy.py in it, off the module path.
+_SERVER = (sys.executable, "-P", "-m", "rami_server")
+
+
+def become_server(arguments: Sequence[str]) -> NoReturn:
+    """Replace this process, so that signals and the exit code are the daemon's own."""
+    os.execv(sys.executable, [*_SERVER, *arguments])
+
+
+def place_arguments(database: Path, socket: Path) -> list[str]:
+    return [f"--database={database}", f"--socket={socket}"]
+
+
+def start_shared(home: Home) -> None:
+    """Return once a daemon listens in this home. Of several that start at once, all but one leave."""
+    make_private(home.folder)
+    try:
+        if home.log.exists() and home.log.stat().st_size > _LOG_BYTES:
+            home.log.replace(home.log.with_suffix(".log.old"))
+        log = os.open(home.log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+    except OSError as error:
+        raise DaemonError(f"Cannot write {home.log}: {error.strerror}. Set RAMI_HOME to a writable folder.") from None
+    environment = without_launcher(os.environ)
+    if cache := environment.get("RAMI_CACHE"):
+        environment["RAMI_CACHE"] = os.path.abspath(cache)
+    try:
+        process = _start(
+            [*place_arguments(home.database, home.socket), f"--idle={IDLE_SECONDS}", "--shared"],
+            f"See {home.log}.",
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            cwd="/",
+            env=environment,
+            start_new_session=True,
+        )
+    finally:
+        os.close(log)
+    threading.Thread(target=process.wait, daemon=True).start()
+
+
+def start_private(arguments: Sequence[str]) -> "subprocess.Popen[bytes]":
+    """A daemon that exits when its standard input closes, and so never outlives this process."""
+    # It inherits every descriptor, because an MPI launcher reaches its rank through one.
+    try:
+        return _start([*arguments, "--private"], "", stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, close_fds=False)
+    finally:
+        if launched_rank() is not None:
+            os.environ.update(without_launcher({}))  # A rank can join only once.
+
+
+def dismiss_workers() -> None:
+    """The other ranks wait for the first to join them, even if it has found nothing for them to do."""
+    subprocess.run([*_SERVER, "--no-service"], close_fds=False, check=False)
+
+
+def _start(arguments: Sequence[str], hint: str, *, close_fds: bool = True, **options: Any) -> "subprocess.Popen[bytes]":
+    reader, writer = os.pipe()
+    with open(reader, "rb") as report:
+        try:
+            os.set_inheritable(writer, not close_fds)
+            command = [*_SERVER, *arguments, f"--report={writer}"]
+            process = subprocess.Popen(command, close_fds=close_fds, pass_fds=[writer] if close_fds else [], **options)
+        finally:
+            os.close(writer)
+        answer = report.readline().decode(errors="replace").strip()
+    if answer != "ready":
+        process.communicate()
+        raise DaemonError(answer or f"The daemon exited with code {process.returncode} as it started. {hint}")
+    return process
