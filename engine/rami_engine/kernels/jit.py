@@ -70,9 +70,22 @@ def callback(signature: Any, function: Callable[..., Any]) -> Any:
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+    return _internal(function)
 
 
 def inline(function: Function) -> Function:
     """Like `routine`, for a function that must not cost a call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)(function)
+    return _internal(function, forceinline=True)
+
+
+def _internal(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    resolve = dispatcher.get_call_template
+    # Left alone, numba compiles one copy for each constant argument and for each width of integer.
+    dispatcher.get_call_template = lambda given, named: resolve(tuple(map(_general_type, given)), named)
+    return dispatcher
+
+
+def _general_type(given: Any) -> Any:
+    given = numba.types.unliteral(given)
+    return numba.int64 if isinstance(given, numba.types.Integer) and given.signed else given

@@ -1,0 +1,79 @@
+"""The records that the tree algorithms work on."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.kernels.chunk import Batch, Chunk
+from rami_engine.kernels.structs import Integers, Reals, Struct
+
+
+class Crew(Struct):
+    """The chunks, and the counters by which threads share them."""
+
+    chunks: list[Chunk]
+    count: int
+    batch: Batch
+    signals: Integers
+    """See `batches`."""
+    claims: Integers
+    """[chunk]: the last shared batch that a thread claimed it for."""
+    totals: Reals
+    """[set, RESULT_SIZE]: the result last collected."""
+
+
+class Cache(Struct):
+    """Which slot holds which message.
+
+    A link's message comes from the subtree that contains the link. Its key is the link, plus the number of links if
+    it has crossed only half of the branch.
+    """
+
+    size: int
+    slots: Integers
+    """[key], or NONE."""
+    keys: Integers
+    """[slot], or NONE."""
+    pins: Integers
+    """[slot]: how many users hold it."""
+    recent: Integers
+    hand: int
+    free: Integers
+    free_count: int
+    fresh: Integers
+    """[link]: computed since its subtree last changed, though perhaps evicted. A fresh link has fresh inputs."""
+    stack: Integers
+
+
+class Engine(Struct):
+    """A tree, laid out as in `Topology`, with its messages."""
+
+    crew: Crew
+    cache: Cache
+    taxa: int
+    links: int
+    sets: int
+    back: NDArray[np.int32]
+    turn: NDArray[np.int32]
+    """[link]: the next link of the same node. A tip's is itself."""
+    lengths: Reals
+    minimum: float
+    maximum: float
+    one_change: float
+    """The length of a branch with one substitution."""
+    tolerance: float
+    """Newton's method stops when it expects to gain less."""
+    newton: Reals
+    """[4, set]"""
+    score: float
+    """The log-likelihood that was computed last."""
+    slice: int
+    """Nanoseconds after which a long kernel returns, so that its caller can yield."""
+    sides: Integers
+    """[arm, 2]: the subtrees around a trial node or branch."""
+    arms: Integers
+    """[arm]: the slots of their messages."""
+    trial: Reals
+    """[arm, set]: their lengths. A trial branch's own comes fifth."""
+    marks: Integers
+    """[link]"""
+    mark: int

@@ -1,0 +1,39 @@
+"""One walk around the tree that gives the derivatives by every branch length and every model parameter."""
+
+from rami_engine.kernels.batches import collect, enqueue
+from rami_engine.kernels.chunk import BRANCH_GRADIENT, NONE, RESULT_SIZE, ROOT_GRADIENT
+from rami_engine.kernels.engine import Engine
+from rami_engine.kernels.jit import kernel
+from rami_engine.kernels.messages import lengths_of, message, release, release_side, score_at, side_of
+from rami_engine.kernels.structs import Reals
+
+
+@kernel
+def gradient(engine: Engine, by_length: Reals) -> float:
+    """Return the log-likelihood, and add to each chunk's `sums`. The root is taxon 0.
+
+    `by_length` is [link, set, 2]. Both links of a branch get its derivative and its Fisher information.
+    """
+    score = score_at(engine, 0)
+    slot = message(engine, engine.back[0])
+    enqueue(engine.crew, ROOT_GRADIENT, 0, (~0, NONE), (slot, NONE), engine.lengths, 0.0)
+    release(engine.cache, slot)
+    engine.mark += 1
+    link = 0
+    for _ in range(engine.links):
+        other = engine.back[link]
+        if engine.marks[link] != engine.mark:
+            engine.marks[other] = engine.mark
+            near, far = side_of(engine, link), side_of(engine, other)
+            enqueue(engine.crew, BRANCH_GRADIENT, link, near, far, lengths_of(engine, link), 1.0)
+            release_side(engine.cache, near)
+            release_side(engine.cache, far)
+        link = engine.turn[other]
+    for link in range(engine.links):
+        if engine.marks[link] != engine.mark:
+            collect(engine.crew, link)
+            for index in range(engine.sets):
+                for part in range(2):
+                    value = engine.crew.totals[index * RESULT_SIZE + part]
+                    by_length[link, index, part] = by_length[engine.back[link], index, part] = value
+    return score

@@ -1,0 +1,151 @@
+"""Messages on demand: computed when asked for, dropped when their subtree changes, evicted when slots run out.
+
+A message is a pure function of the tree, so what the cache holds never changes a result. Whoever is given a slot
+holds a pin on it, and must `release` it.
+"""
+
+from rami_engine.kernels.batches import collect, enqueue
+from rami_engine.kernels.chunk import EVALUATE, NONE, PROPAGATE
+from rami_engine.kernels.engine import Cache, Engine
+from rami_engine.kernels.jit import kernel, routine
+from rami_engine.kernels.structs import Reals, advance
+
+Side = tuple[int, int]
+NO_SIDE = (NONE, NONE)
+
+
+@routine
+def take(cache: Cache) -> int:
+    """A free slot, or else one that has not been used since the clock's hand last passed."""
+    if cache.free_count:
+        cache.free_count -= 1
+        slot = cache.free[cache.free_count]
+    else:
+        while cache.pins[cache.hand] or cache.recent[cache.hand]:
+            cache.recent[cache.hand] = 0
+            cache.hand = cache.hand + 1 if cache.hand + 1 < cache.size else 0
+        slot = cache.hand
+        cache.slots[cache.keys[slot]] = NONE
+    cache.keys[slot], cache.pins[slot], cache.recent[slot] = NONE, 1, 1
+    return slot
+
+
+@routine
+def release(cache: Cache, slot: int) -> None:
+    if slot >= 0:
+        cache.pins[slot] -= 1
+        if cache.pins[slot] == 0 and cache.keys[slot] == NONE:
+            cache.free[cache.free_count] = slot
+            cache.free_count += 1
+
+
+@routine
+def release_side(cache: Cache, side: Side) -> None:
+    release(cache, side[0])
+    release(cache, side[1])
+
+
+@routine
+def lengths_of(engine: Engine, link: int) -> Reals:
+    return advance(engine.lengths, link * engine.sets)
+
+
+@routine
+def copy_lengths(engine: Engine, target: Reals, source: Reals, factor: float) -> None:
+    for index in range(engine.sets):
+        target[index] = min(max(source[index] * factor, engine.minimum), engine.maximum)
+
+
+@routine
+def propagated(engine: Engine, side: Side, lengths: Reals, factor: float) -> int:
+    """A new slot with the side carried along `lengths * factor`."""
+    slot = take(engine.cache)
+    enqueue(engine.crew, PROPAGATE, slot, side, NO_SIDE, lengths, factor)
+    return slot
+
+
+@routine
+def message(engine: Engine, key: int) -> int:
+    cache, stack, depth = engine.cache, engine.cache.stack, 0
+    stack[0], stack[1] = key, 0
+    while depth >= 0:
+        wanted, inputs = stack[depth], stack[depth + 1]
+        link = wanted - engine.links if wanted >= engine.links else wanted
+        slot = cache.slots[wanted]
+        if slot >= 0:
+            cache.pins[slot] += 1
+            cache.recent[slot] = 1
+        else:
+            left, right = engine.back[engine.turn[link]], engine.back[engine.turn[engine.turn[link]]]
+            if link >= engine.taxa and inputs < 2:
+                stack[depth + 1], stack[depth + 2], stack[depth + 3] = inputs + 1, right if inputs else left, 0
+                depth += 2
+                continue
+            side = (cache.slots[left], cache.slots[right]) if inputs else (~link, NONE)
+            slot = propagated(engine, side, lengths_of(engine, link), 1.0 if wanted == link else 0.5)
+            release_side(cache, side)
+            cache.slots[wanted], cache.keys[slot], cache.fresh[link] = slot, wanted, 1
+        depth -= 2
+    return cache.slots[key]
+
+
+@routine
+def side_of(engine: Engine, link: int) -> Side:
+    """The partials at a link, of the subtree that contains it."""
+    if link < engine.taxa:
+        return ~link, NONE
+    left = engine.turn[link]
+    return message(engine, engine.back[left]), message(engine, engine.back[engine.turn[left]])
+
+
+@routine
+def invalidate(engine: Engine, link: int) -> None:
+    """Drop every message that crosses the link's branch."""
+    cache, stack, count = engine.cache, engine.cache.stack, 2
+    stack[0], stack[1] = link, engine.back[link]
+    while count:
+        count -= 1
+        stale = stack[count]
+        if cache.fresh[stale]:
+            cache.fresh[stale] = 0
+            for key in range(stale, 2 * engine.links, engine.links):
+                slot = cache.slots[key]
+                if slot >= 0:
+                    cache.slots[key] = cache.keys[slot] = NONE
+                    cache.pins[slot] += 1
+                    release(cache, slot)
+            beyond = engine.back[stale]
+            if beyond >= engine.taxa:
+                stack[count], stack[count + 1] = engine.turn[beyond], engine.turn[engine.turn[beyond]]
+                count += 2
+
+
+@routine
+def connect(engine: Engine, link: int, other: int, lengths: Reals) -> None:
+    """Make a branch. The old branches of both links are broken, and their far ends must be connected next."""
+    invalidate(engine, link)
+    invalidate(engine, other)
+    engine.back[link], engine.back[other] = other, link
+    copy_lengths(engine, lengths_of(engine, link), lengths, 1.0)
+    copy_lengths(engine, lengths_of(engine, other), lengths, 1.0)
+
+
+@routine
+def joined_score(engine: Engine, side: Side, slot: int) -> float:
+    enqueue(engine.crew, EVALUATE, 0, side, (slot, NONE), engine.lengths, 0.0)
+    return collect(engine.crew, 0)
+
+
+@routine
+def score_at(engine: Engine, link: int) -> float:
+    side, slot = side_of(engine, link), message(engine, engine.back[link])
+    engine.score = joined_score(engine, side, slot)
+    release_side(engine.cache, side)
+    release(engine.cache, slot)
+    return engine.score
+
+
+@kernel
+def evaluate(engine: Engine, link: int) -> float:
+    """The log-likelihood. Afterwards the cache holds the three messages that meet at an inner link's node."""
+    return score_at(engine, link)

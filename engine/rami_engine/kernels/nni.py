@@ -1,0 +1,93 @@
+"""Nearest-neighbour interchanges, each scored with its five branches refitted."""
+
+from rami_engine.kernels.arms import CENTRE, close_arms, fit_quartet, open_arm, trial_lengths
+from rami_engine.kernels.branches import mark_around
+from rami_engine.kernels.engine import Engine
+from rami_engine.kernels.jit import kernel, routine
+from rami_engine.kernels.messages import (
+    connect,
+    copy_lengths,
+    joined_score,
+    lengths_of,
+    propagated,
+    release,
+    score_at,
+    side_of,
+)
+from rami_engine.kernels.structs import advance
+from rami_engine.kernels.sweep import Sweep, may_pass, survey
+from rami_engine.kernels.threads import now
+
+
+@routine
+def _subtrees(engine: Engine, link: int, neighbour: int) -> tuple[int, int, int, int]:
+    """The four subtrees' links, paired as in the neighbour.
+
+    Neighbour 0 swaps the subtree at turn(link) with that at turn(back), and 1 with that at turn(turn(back)).
+    """
+    back, turn = engine.back, engine.turn
+    swapped, kept = turn[back[link]], turn[turn[back[link]]]
+    if neighbour:
+        swapped, kept = kept, swapped
+    return back[swapped], back[turn[turn[link]]], back[turn[link]], back[kept]
+
+
+@routine
+def _fit_neighbour(engine: Engine, link: int, neighbour: int, hopeless: float, passes: int) -> float:
+    """Leaves the four arms open."""
+    subtrees = _subtrees(engine, link, neighbour)
+    for arm in range(4):
+        open_arm(engine, arm, side_of(engine, subtrees[arm]), lengths_of(engine, subtrees[arm]), 1.0)
+    copy_lengths(engine, trial_lengths(engine, CENTRE), lengths_of(engine, link), 0.5)
+    return fit_quartet(engine, hopeless, passes)
+
+
+@kernel
+def evaluate_neighbour(engine: Engine, link: int, neighbour: int, passes: int) -> float:
+    """The log-likelihood of one of an inner branch's two neighbours. Each pattern's is left in the chunks."""
+    _fit_neighbour(engine, link, neighbour, -1e300, passes)
+    across = propagated(engine, (engine.arms[2], engine.arms[3]), trial_lengths(engine, CENTRE), 1.0)
+    score = joined_score(engine, (engine.arms[0], engine.arms[1]), across)
+    release(engine.cache, across)
+    close_arms(engine, 4)
+    return score
+
+
+@routine
+def _try_branch(engine: Engine, sweep: Sweep, link: int) -> None:
+    current = score_at(engine, link)
+    best, chosen = current + sweep.least_gain, -1
+    for neighbour in range(2):
+        score = _fit_neighbour(engine, link, neighbour, current - sweep.refit_margin, 2)
+        close_arms(engine, 4)
+        if score > best:
+            best, chosen = score, neighbour
+            for index in range(5 * engine.sets):
+                sweep.best_lengths[index] = engine.trial[index]
+    if chosen >= 0:
+        subtrees, turn, other = _subtrees(engine, link, chosen), engine.turn, engine.back[link]
+        ends = turn[link], turn[turn[link]], engine.back[subtrees[0]], engine.back[subtrees[3]]
+        for arm in range(4):
+            connect(engine, ends[arm], subtrees[arm], advance(sweep.best_lengths, arm * engine.sets))
+        connect(engine, link, other, advance(sweep.best_lengths, CENTRE * engine.sets))
+        mark_around(engine, link, sweep.reach, sweep.awake, 1)
+        survey(engine, sweep.guard)
+        engine.score = best
+        sweep.moves += 1
+
+
+@kernel
+def interchange(engine: Engine, sweep: Sweep) -> None:
+    """Go on with an NNI round, for one slice of time."""
+    end = now() + engine.slice
+    survey(engine, sweep.guard)
+    while sweep.position < sweep.count:
+        link = sweep.order[sweep.position]
+        other = engine.back[link]
+        sweep.position += 1
+        if engine.taxa <= link < other and sweep.awake[link]:
+            sweep.awake[link] = 0
+            if may_pass(engine, sweep.guard, engine.back[engine.turn[link]], other):
+                _try_branch(engine, sweep, link)
+            if now() > end:
+                return

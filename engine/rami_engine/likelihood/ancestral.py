@@ -1,0 +1,50 @@
+"""Marginal probabilities of the states at the inner nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.likelihood.memory import memory_needed
+from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.models.transitions import category_rates
+from rami_engine.plain import plain
+from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
+
+
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ancestral(Unit[list[NDArray[np.float64]]]):
+    """Gives [inner node, pattern, state] for each partition."""
+
+    fit: Fit
+    branches: BranchOptions = BranchOptions()
+
+    def memory(self, dataset: Dataset) -> tuple[int, int]:
+        least, most = memory_needed(dataset, self.fit.models)
+        result = 8 * dataset.taxa * sum(part.patterns * part.states for part in dataset.partitions)
+        return least + result, most + result
+
+    def run(self, workspace: Workspace, state: State) -> Steps[list[NDArray[np.float64]]]:
+        from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+
+        dataset, models = workspace.dataset, self.fit.models
+        likelihood = TreeLikelihood(workspace, self.fit.topology, models, self.branches)
+        engine, priors, invariants = likelihood.engine, [], []
+        for part, model in zip(dataset.partitions, models, strict=True):
+            priors.append(model.frequencies * category_rates(model)[1][:, None] * (1 - model.invariant_share))
+            allowed = np.bitwise_and.reduce(part.masks)[:, None] >> np.arange(part.states, dtype=np.uint32) & 1
+            invariants.append(allowed * model.frequencies.mean(0) * model.invariant_share)
+        found = [np.empty((dataset.taxa - 2, part.patterns, part.states)) for part in dataset.partitions]
+        for node, link in enumerate(range(dataset.taxa, engine.links, 3)):
+            likelihood.evaluate(link)
+            slots = engine.cache.slots[engine.back[link : link + 3]].tolist()
+            for index, (prior, invariant) in enumerate(zip(priors, invariants, strict=True)):
+                messages = np.array([likelihood.chunks.read(slot, index) for slot in slots])
+                exponents = messages[..., -1:].sum(0)
+                top = np.where(invariant.any(1, keepdims=True), 0.0, exponents.max(1))
+                joint = (messages[..., :-1].prod(0) * prior * np.exp2(exponents - top[:, None])).sum(1) + invariant
+                found[index][node] = joint / joint.sum(1, keepdims=True)
+            yield Progress()
+        return found

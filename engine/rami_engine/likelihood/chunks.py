@@ -1,0 +1,134 @@
+"""The memory of a likelihood: its chunks, with their weights, slots and results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.dataset import Partition
+from rami_engine.kernels.chunk import RESULT_SIZE, Chunk
+from rami_engine.kernels.operations import executor
+from rami_engine.kernels.structs import address_of, aligned
+from rami_engine.likelihood.family import Array
+from rami_engine.likelihood.layout import Piece, constant_piece, cut
+from rami_engine.likelihood.tables import Tables
+from rami_engine.models.model import Model
+from rami_engine.work.unit import Residents
+
+
+class Chunks:
+    """With `transient`, all chunks use the same slots, so a message lasts for one batch on one thread."""
+
+    def __init__(
+        self,
+        partitions: Sequence[Partition],
+        models: Sequence[Model],
+        families: Sequence[Tables],
+        residents: Residents,
+        *,
+        bits: int,
+        width: int,
+        slots: int,
+        transient: bool,
+    ) -> None:
+        taxa, self._width = len(partitions[0].masks), width
+        self._partitions, self._models, self._slots = partitions, models, slots
+        pieces = [_pieces(*pair, residents, width) for pair in zip(partitions, models, strict=True)]
+        padded = sum(piece.masks.shape[1] for group in pieces for piece in group)
+        self._weights, self._patterns = aligned((padded,), f"float{bits}"), np.zeros(padded)
+        starts = np.cumsum([0, *(sum(piece.masks.shape[1] for piece in group) for group in pieces)]).tolist()
+        # Only a partition's last piece is padded.
+        self._places = np.concatenate([starts[i] + np.arange(part.patterns) for i, part in enumerate(partitions)])
+        self._corrections: list[tuple[int, Chunk]] = []
+        self.all: list[Chunk] = []
+        self._of_partition: list[list[Chunk]] = [[] for _ in partitions]
+        self._sums: list[tuple[NDArray[Any], list[int]]] = []
+        results = iter(np.zeros((sum(map(len, pieces)), 4 * taxa * RESULT_SIZE)))
+        weights, vector = address_of(self._weights), width * bits // 8
+        for tables in families:
+            members, form = tables.family.members.tolist(), tables.family.form
+            firsts = np.cumsum([0, *(len(pieces[member]) for member in members)]).tolist()
+            sums = aligned((firsts.pop(), tables.terms, width), f"float{bits}")
+            self._sums.append((sums, firsts))
+            execute, sums_at = executor(form.states, bits, width).address, address_of(sums)
+            for member, process in zip(members, tables.processes, strict=True):
+                start = starts[member]
+                for piece in pieces[member]:
+                    size = piece.masks.shape[1]
+                    chunk = Chunk(
+                        execute=execute,
+                        process=process,
+                        blocks=size // width,
+                        masks=piece.masks,
+                        taxa=taxa,
+                        weights=weights + start * bits // 8,
+                        # An odd size keeps the slots from competing for the same sets of the processor's cache.
+                        slot_size=size // width * form.categories * (form.states + 1) | 1,
+                        sums=sums_at,
+                        results=next(results),
+                        patterns=self._patterns[start : start + size],
+                    )
+                    self.all.append(chunk)
+                    self._of_partition[member].append(chunk)
+                    start, sums_at = start + size, sums_at + sums.strides[0]
+                if models[member].ascertainment:
+                    constant = self._of_partition[member].pop()
+                    constant.corrected_sites = int(partitions[member].weights.sum())
+                    self._weights[start - size : start - size + form.states] = 1
+                    self._corrections.append((member, constant))
+        self._allocate(vector, transient)
+        self.set_weights(np.concatenate([partition.weights for partition in partitions]))
+
+    def _allocate(self, vector: int, transient: bool) -> None:
+        sizes = [((self._slots + 1) * chunk.slot_size + 2 * chunk.blocks) * vector for chunk in self.all]
+        self._arena = np.empty((max(sizes) if transient else sum(sizes)) + 64, np.uint8)
+        start = address_of(self._arena) + 63 & -64
+        for chunk, size in zip(self.all, sizes, strict=True):
+            chunk.slots, chunk.table = start, start + self._slots * chunk.slot_size * vector
+            start += 0 if transient else size
+
+    @property
+    def nbytes(self) -> int:
+        return self._arena.nbytes
+
+    def set_weights(self, weights: NDArray[np.integer]) -> None:
+        """Each partition's weights must keep their sum. Messages stay valid."""
+        self._weights[self._places] = weights
+
+    def pattern_log_likelihoods(self) -> Array:
+        """Of the last evaluation."""
+        values = self._patterns[self._places]
+        ends = np.cumsum([partition.patterns for partition in self._partitions]) if self._corrections else ()
+        for member, chunk in self._corrections:
+            values[ends[member] - self._partitions[member].patterns : ends[member]] += (
+                chunk.results[0] / chunk.corrected_sites
+            )
+        return values
+
+    def take_sums(self) -> list[Array]:
+        """Each family's gradient terms, [partition, term], which start from zero again."""
+        taken = []
+        for sums, firsts in self._sums:
+            taken.append(np.add.reduceat(sums.sum(-1, dtype=np.float64), firsts))
+            sums.fill(0)
+        return taken
+
+    def read(self, slot: int, partition: int) -> Array:
+        """A message, as [pattern, category, states + 1]: its values, and their binary exponent."""
+        model, dtype, parts = self._models[partition], self._weights.dtype, []
+        for chunk in self._of_partition[partition]:
+            shape = (chunk.blocks, model.categories, model.states + 1, self._width)
+            start = chunk.slots - address_of(self._arena) + slot * chunk.slot_size * self._width * dtype.itemsize
+            parts.append(
+                np.ndarray(shape, dtype, self._arena.data, start).transpose(0, 3, 1, 2).reshape(-1, *shape[1:3])
+            )
+        return np.concatenate(parts)[: self._partitions[partition].patterns]
+
+
+def _pieces(partition: Partition, model: Model, residents: Residents, width: int) -> list[Piece]:
+    # The resident holds the partition, so that no other can take its id.
+    _, pieces = residents.shared(
+        ("pieces", id(partition), width), lambda: (partition, cut(partition, width)), lambda _: partition.masks.nbytes
+    )
+    return [*pieces, constant_piece(len(partition.masks), model.states, width)] if model.ascertainment else pieces

@@ -1,0 +1,116 @@
+"""Partitions whose models have one form, held as arrays so that NumPy treats them all at once.
+
+Every array's first axis is the partition. Q = U diag(eigenvalues) V comes from the symmetric matrix
+sqrt(frequencies) Q / sqrt(frequencies).
+"""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainc, gammaincinv
+
+from rami_engine.models.model import FrequencyMode, InvariantMode, Model, RateMode
+
+Array = NDArray[np.float64]
+
+
+def form_of(model: Model) -> Hashable:
+    return (
+        model.frequencies.shape,
+        model.symmetry if model.free_exchangeabilities else None,
+        model.frequency_mode is FrequencyMode.OPTIMISED,
+        model.invariant_mode,
+        model.rate_mode,
+        model.categories,
+        model.free_rates,
+    )
+
+
+@functools.cache
+def pairs_of(states: int) -> tuple[NDArray[np.intp], ...]:
+    return np.triu_indices(states, 1)
+
+
+class Family:
+    def __init__(self, members: Sequence[int], models: Sequence[Model]) -> None:
+        self.members = np.array(members)
+        """The partitions' indices."""
+        self.form = form = models[0]
+        self.free_frequencies = form.frequency_mode is FrequencyMode.OPTIMISED
+        self.free_matrix = form.free_exchangeabilities or self.free_frequencies
+        self.has_invariant = form.invariant_mode is not InvariantMode.NONE
+        self.has_gamma = form.rate_mode in (RateMode.GAMMA, RateMode.GAMMA_MEDIAN)
+        self.free_multipliers = [not model.fixed_multiplier for model in models]
+        self._models = models
+        even = [1 / form.categories] * form.categories
+        self.values: dict[str, Array] = {
+            "exchangeabilities": np.array([model.exchangeabilities for model in models], np.float64),
+            "frequencies": np.array([model.frequencies for model in models], np.float64),
+            "invariant_share": np.array([model.invariant_share for model in models], np.float64),
+            "alpha": np.array([model.alpha for model in models], np.float64),
+            "rates": np.array([model.rates or [1.0] * form.categories for model in models], np.float64),
+            "weights": np.array([model.weights or even for model in models], np.float64),
+            "multiplier": np.array([model.multiplier for model in models], np.float64),
+        }
+        self.decompose()
+        self.update_rates()
+
+    def decompose(self) -> None:
+        """Bring the matrices, which are [partition, component, ...], up to date with `values`."""
+        frequencies, states = self.values["frequencies"], self.form.states
+        rows, columns = pairs_of(states)
+        matrix = np.zeros((*frequencies.shape, states))
+        matrix[..., rows, columns] = matrix[..., columns, rows] = self.values["exchangeabilities"]
+        leaving = (matrix @ frequencies[..., None])[..., 0]
+        self.speed = (leaving * frequencies).sum(-1, keepdims=True)
+        """What Q is divided by."""
+        self.exchange, self.leaving = matrix / self.speed[..., None], leaving / self.speed
+        roots = np.sqrt(frequencies)[..., None]
+        symmetric = self.exchange * roots * roots.swapaxes(-1, -2)
+        symmetric.reshape(*frequencies.shape[:2], -1)[..., :: states + 1] = -self.leaving
+        eigenvalues, vectors = np.linalg.eigh(symmetric)
+        eigenvalues[..., -1] = 0.0
+        self.eigenvalues = np.minimum(eigenvalues, 0.0)
+        self.from_eigen, self.to_eigen = vectors / roots, (vectors * roots).swapaxes(-1, -2)
+
+    def update_rates(self) -> None:
+        """Bring `rates` and `weights`, which are [partition, category] and include the invariant share, up to date."""
+        values = self.values
+        self.base_rates = self.gamma(values["alpha"]) if self.has_gamma else values["rates"]
+        variable = 1 - values["invariant_share"][:, None]
+        self.rates = self.base_rates * (values["multiplier"][:, None] / variable)
+        self.weights = values["weights"] * variable
+
+    def gamma(self, alpha: Array) -> Array:
+        count, shape = self.form.categories, alpha[:, None]
+        if self.form.rate_mode is RateMode.GAMMA_MEDIAN:
+            rates = gammaincinv(shape, (np.arange(count) + 0.5) / count)
+            return rates / rates.mean(1, keepdims=True)
+        below = gammainc(shape + 1, gammaincinv(shape, np.arange(count + 1) / count))
+        return (below[:, 1:] - below[:, :-1]) * count
+
+    def models(self) -> list[Model]:
+        values, free = self.values, self.form.rate_mode is RateMode.FREE
+        return [
+            dataclasses.replace(
+                model,
+                exchangeabilities=values["exchangeabilities"][index].copy(),
+                frequencies=values["frequencies"][index].copy(),
+                invariant_share=float(values["invariant_share"][index]),
+                alpha=float(values["alpha"][index]),
+                rates=tuple(values["rates"][index].tolist()) if free else (),
+                weights=tuple(values["weights"][index].tolist()) if free else (),
+                multiplier=float(values["multiplier"][index]),
+            )
+            for index, model in enumerate(self._models)
+        ]
+
+
+def families_of(models: Sequence[Model]) -> list[Family]:
+    members: dict[Hashable, list[int]] = {}
+    for index, model in enumerate(models):
+        members.setdefault(form_of(model), []).append(index)
+    return [Family(group, [models[index] for index in group]) for group in members.values()]

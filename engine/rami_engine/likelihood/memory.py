@@ -1,0 +1,50 @@
+"""How many messages a likelihood keeps, and what they cost."""
+
+from collections.abc import Sequence
+
+from rami_engine.alignment.dataset import Dataset, Partition
+from rami_engine.likelihood.layout import chunk_patterns
+from rami_engine.models.model import Model
+
+_SPARE_SLOTS = 32
+_WIDEST = 16
+_COMFORTABLE_BYTES = 256 << 20
+"""Up to here a likelihood keeps all that it may need again. Beyond, recomputing costs less than the memory."""
+
+
+def slot_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
+    return sum(
+        (partition.patterns + _WIDEST * (1 + model.ascertainment)) * model.categories * (model.states + 1) * bits // 8
+        for partition, model in zip(partitions, models, strict=True)
+    )
+
+
+def least_slots(taxa: int) -> int:
+    """No algorithm pins more: one message for each node on a path through the tree, and a few to work in."""
+    return taxa + _SPARE_SLOTS
+
+
+def slot_count(taxa: int, size: int, per_taxon: int, budget: int) -> int:
+    """How many slots of `size` bytes to keep, for work that could use `per_taxon` for each taxon."""
+    wanted = min(per_taxon * taxa + _SPARE_SLOTS, max(_COMFORTABLE_BYTES // size, 2 * taxa + _SPARE_SLOTS // 4))
+    return max(least_slots(taxa), min(wanted, budget // size - 2))
+
+
+def memory_needed(
+    dataset: Dataset, models: Sequence[Model], *, bits: int = 64, partition: int | None = None
+) -> tuple[int, int]:
+    """The least bytes that a fit or a search in this precision needs, and the most that it uses."""
+    partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
+    size, taxa = slot_bytes(partitions, models, bits), dataset.taxa
+    rest = 2 * size + sum(8 * taxa * (part.patterns + 2 * _WIDEST) for part in partitions)
+    if bits == 32:
+        rest += least_slots(taxa) * max(
+            min(part.patterns + _WIDEST, chunk_patterns(part.states)) * model.categories * (model.states + 1) * 8
+            for part, model in zip(partitions, models, strict=True)
+        )
+    return least_slots(taxa) * size + rest, slot_count(taxa, size, 8, 1 << 62) * size + rest
+
+
+def useful_threads(partitions: Sequence[Partition]) -> int:
+    """A thread needs several chunks' worth of work in each batch, or waiting for the others costs more than it saves."""
+    return max(1, int(sum(partition.patterns / chunk_patterns(partition.states) for partition in partitions) / 2))

@@ -1,0 +1,49 @@
+"""The per-pattern log-likelihoods of a tree's nearest neighbours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.likelihood.memory import memory_needed
+from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.plain import plain
+from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
+
+_MOST_PASSES = 4
+
+
+def neighbour_likelihoods(
+    workspace: Workspace, fit: Fit, branches: BranchOptions, links: Sequence[int]
+) -> Steps[NDArray[np.float64]]:
+    """[link, 2, pattern], for the two interchanges across each inner link's branch, with five lengths refitted.
+
+    Neighbour 0 swaps the subtree at the link's next with that at its far end's next, and 1 with the one after that.
+    """
+    from rami_engine.kernels.nni import evaluate_neighbour
+    from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+
+    likelihood = TreeLikelihood(workspace, fit.topology, fit.models, branches)
+    values = np.empty((len(links), 2, workspace.dataset.patterns))
+    for index, link in enumerate(links):
+        for neighbour in range(2):
+            evaluate_neighbour(likelihood.engine, int(link), neighbour, _MOST_PASSES)
+            values[index, neighbour] = likelihood.chunks.pattern_log_likelihoods()
+        yield Progress()
+    return values
+
+
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NeighbourLikelihoods(Unit[NDArray[np.float64]]):
+    fit: Fit
+    branches: BranchOptions = BranchOptions()
+    links: tuple[int, ...]
+
+    def memory(self, dataset: Dataset) -> tuple[int, int]:
+        return memory_needed(dataset, self.fit.models)
+
+    def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.float64]]:
+        return neighbour_likelihoods(workspace, self.fit, self.branches, self.links)

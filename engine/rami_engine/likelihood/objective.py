@@ -1,0 +1,106 @@
+"""The log-likelihood as a function of one vector: branch lengths, multipliers and model parameters together."""
+
+import math
+
+import numpy as np
+
+from rami_engine.kernels.gradient import gradient
+from rami_engine.likelihood.family import Array
+from rami_engine.likelihood.parameters import Block, Coordinates
+from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.models.model import Linkage
+
+_MOST_LOG_FACTOR = math.log(1e4)
+
+
+class Objective:
+    """A length is minimum + (root * exp(stretch)) ** 2. The stretch, one per set of lengths, is redundant; it is there
+    because the data say much less about the tree's total length than about its branches' proportions.
+    """
+
+    def __init__(self, likelihood: TreeLikelihood, *, lengths: bool, models: bool) -> None:
+        self.likelihood, engine = likelihood, likelihood.engine
+        self._links = np.flatnonzero(np.arange(engine.links) < engine.back)
+        self._by_length = np.zeros((engine.links, engine.sets, 2))
+        self._coordinates = [Coordinates(family) for family in likelihood.families] if models else []
+        self._scaled = np.zeros(len(likelihood.sites), bool)
+        """The partitions whose multiplier is free."""
+        if models and len(self._scaled) > 1 and likelihood.branches.linkage is Linkage.SCALED:
+            for family in likelihood.families:
+                self._scaled[family.members] = family.free_multipliers
+        self._lengths = (len(self._links) + 1) * engine.sets if lengths else 0
+        self._factors = int(self._scaled.sum())
+        self.size = self._lengths + self._factors + sum(part.size for part in self._coordinates)
+
+    def start(self) -> tuple[Array, Array, Array]:
+        """The present point, the curvature along each coordinate, and the bounds on their absolute values."""
+        likelihood, engine, blocks = self.likelihood, self.likelihood.engine, []
+        lengths, multipliers = engine.lengths[self._links], self._multipliers()
+        tree_lengths = lengths.sum(0) * multipliers
+        informed = likelihood.sites * tree_lengths / (1 + tree_lengths)
+        if self._lengths:
+            gradient(engine, self._by_length)
+            likelihood.chunks.take_sums()
+            slopes, information = self._by_length[self._links].transpose(2, 0, 1)
+            curvature = 4 * lengths * information + 2 * np.abs(slopes) + 0.01 / engine.one_change
+            blocks.append(Block(np.sqrt(np.maximum(lengths - engine.minimum, 0.0)), curvature, engine.maximum**0.5))
+            by_set = informed if engine.sets > 1 else informed.sum()
+            blocks.append(Block(np.zeros(engine.sets), 2 * by_set + 1, _MOST_LOG_FACTOR))
+        if self._factors:
+            blocks.append(Block(np.log(multipliers[self._scaled]), informed[self._scaled] + 1, _MOST_LOG_FACTOR))
+        for part in self._coordinates:
+            members = part.family.members
+            blocks += part.blocks(likelihood.sites[members, None], tree_lengths[members, None])
+        point = np.concatenate([block.point.ravel() for block in blocks])
+        curvature = np.concatenate([(block.curvature * np.ones_like(block.point)).ravel() for block in blocks])
+        bounds = np.repeat([block.bound for block in blocks], [block.point.size for block in blocks])
+        return np.clip(point, -bounds, bounds), curvature, bounds
+
+    def _multipliers(self) -> Array:
+        multipliers = np.empty(len(self._scaled))
+        for family in self.likelihood.families:
+            multipliers[family.members] = family.values["multiplier"]
+        return multipliers
+
+    def install(self, point: Array) -> None:
+        likelihood, engine, start = self.likelihood, self.likelihood.engine, self._lengths + self._factors
+        if self._lengths:
+            roots = point[: self._lengths].reshape(-1, engine.sets)
+            self._stretch = np.exp(roots[-1])
+            self._roots = roots[:-1] * self._stretch
+            lengths = np.minimum(engine.minimum + self._roots**2, engine.maximum)
+            engine.lengths[self._links] = engine.lengths[engine.back[self._links]] = lengths
+        if self._factors:
+            multipliers = self._multipliers()
+            multipliers[self._scaled] = np.exp(point[self._lengths : start])
+            if self._scaled.all():
+                multipliers /= multipliers @ likelihood.sites / likelihood.sites.sum()
+            for family in likelihood.families:
+                family.values["multiplier"] = multipliers[family.members]
+        for part in self._coordinates:
+            part.install(point[start : start + part.size])
+            start += part.size
+        if self.size > self._lengths:
+            likelihood.models_changed()
+        else:
+            likelihood.forget()
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        likelihood, engine = self.likelihood, self.likelihood.engine
+        self.install(point)
+        score = gradient(engine, self._by_length)
+        parts, by_multiplier, model_parts = [], np.zeros(len(self._scaled)), []
+        for coordinates, sums in zip(self._coordinates, likelihood.chunks.take_sums(), strict=False):
+            derivatives, by_multiplier[coordinates.family.members] = coordinates.gradient(sums)
+            model_parts += derivatives
+        if self._lengths:
+            slopes = self._by_length[self._links, :, 0]
+            by_root = np.where(
+                (engine.lengths[self._links] < engine.maximum) | (slopes < 0), 2 * slopes * self._roots, 0
+            )
+            parts += [by_root * self._stretch, (by_root * self._roots).sum(0)]
+        if self._factors:
+            if self._scaled.all():
+                by_multiplier -= by_multiplier.sum() * self._multipliers() * likelihood.sites / likelihood.sites.sum()
+            parts.append(by_multiplier[self._scaled])
+        return score, np.concatenate([part.ravel() for part in parts + model_parts])

@@ -1,0 +1,56 @@
+"""Fitting a tree's branch lengths and model parameters. Every function here resumes from its `state`."""
+
+from rami_engine.kernels import branches
+from rami_engine.likelihood.lbfgs import maximise
+from rami_engine.likelihood.objective import Objective
+from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.work.unit import Progress, State, Steps
+
+_MOST_CYCLES = 8
+_ROUGH_GAIN = 10.0
+
+
+def smooth(likelihood: TreeLikelihood, state: State, *, epsilon: float, passes: int) -> Steps[float]:
+    """Fit the branches one by one, until a pass over them gains less than `epsilon`. Returns the last pass's gain."""
+    engine = likelihood.engine
+    if not state:
+        state.update(score=likelihood.evaluate(), link=0, passes=0)
+    engine.tolerance = min(max(epsilon / engine.links, 1e-7), 0.01)
+    while True:
+        state["link"] = branches.smooth(engine, state["link"])
+        if state["link"] == 0:
+            score = likelihood.evaluate()
+            gain, state["score"] = score - state["score"], score
+            state["passes"] += 1
+            if gain < max(epsilon, likelihood.noise) or state["passes"] == passes:
+                return gain
+        yield Progress()
+
+
+def optimise(
+    likelihood: TreeLikelihood, state: State, *, epsilon: float, lengths: bool = True, models: bool = True
+) -> Steps[None]:
+    """Fit everything together by L-BFGS.
+
+    Newton's method goes first, because it is quick from far away, and again afterwards, because it can lift a branch
+    off its lower bound, where the gradient by the length's root is zero.
+    """
+    objective = Objective(likelihood, lengths=lengths, models=models)
+    if not state:
+        state.update(stage=0, inner={})
+    while objective.size and state["stage"] < 2 * _MOST_CYCLES:
+        if state["stage"] % 2:
+            point = yield from maximise(
+                objective, objective.start, state["inner"], epsilon=epsilon, noise=likelihood.noise
+            )
+            objective.install(point)
+        elif state["stage"] == 0 and lengths:
+            rough = max(epsilon, _ROUGH_GAIN) if models else epsilon
+            gain = yield from smooth(likelihood, state["inner"], epsilon=rough, passes=3)
+            if gain < epsilon and not models:
+                return
+        elif state["stage"]:
+            gain = (yield from smooth(likelihood, state["inner"], epsilon=epsilon, passes=1)) if lengths else 0.0
+            if gain < max(epsilon, likelihood.noise):
+                return
+        state.update(stage=state["stage"] + 1, inner={})

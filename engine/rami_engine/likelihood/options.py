@@ -1,0 +1,29 @@
+"""The plain data that goes into a fit and comes out of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.models.model import Linkage, Model
+from rami_engine.plain import plain
+from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology
+
+
+@plain
+@dataclass(frozen=True)
+class BranchOptions:
+    linkage: Linkage = Linkage.SCALED
+    minimum: float = MIN_BRANCH_LENGTH
+    maximum: float = MAX_BRANCH_LENGTH
+
+
+@plain
+@dataclass(frozen=True, eq=False)
+class Fit:
+    topology: Topology
+    models: tuple[Model, ...]
+    """One per partition."""
+    log_likelihood: float
+    patterns: NDArray[np.float64] | None = None
+    """Each pattern's log-likelihood, unweighted."""

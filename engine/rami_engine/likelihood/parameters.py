@@ -1,0 +1,161 @@
+"""Model parameters as coordinates for the optimiser, and the chain rule from the kernels' sums to them.
+
+Most parameters count events, and their coordinate is their square root: the curvature is then nearly constant, and
+zero is an ordinary point and not a bound. Each coordinate comes with a rough curvature, from the sites and the changes
+that inform it. For FreeRate weights, a gradient step scaled by it is the EM step, to first order.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rami_engine.likelihood.family import Array, Family, pairs_of
+from rami_engine.models.model import InvariantMode, RateMode
+
+_LEAST = {"exchangeabilities": 1e-6, "frequencies": 1e-5, "rates": 1e-6, "weights": 1e-6}
+_LEAST_ALPHA, _MOST_ALPHA = 0.02, 1000.0
+_MOST_INVARIANT = 0.99
+_LEAST_START = 0.02
+"""A root of zero has no gradient, whether or not it is the optimum."""
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Block:
+    """One parameter's coordinates, as [partition, ...]."""
+
+    point: Array
+    curvature: Array | float
+    bound: float = math.inf
+
+
+class Coordinates:
+    """The free parameters of one family."""
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        form, count = family.form, len(family.members)
+        self.sizes: dict[str, int] = {}
+        if form.free_exchangeabilities:
+            self._classes = np.eye(max(form.symmetry) + 1)[list(form.symmetry)]
+            """[pair, class]"""
+            self.sizes["exchangeabilities"] = self._classes.shape[1]
+        if family.free_frequencies:
+            self.sizes["frequencies"] = form.states
+        if form.invariant_mode is InvariantMode.OPTIMISED:
+            self.sizes["invariant_share"] = 1
+        if form.free_rates and form.rate_mode is RateMode.FREE:
+            self.sizes["rates"] = self.sizes["weights"] = form.categories
+        elif form.free_rates and family.has_gamma:
+            self.sizes["alpha"] = 1
+        self.size = count * sum(self.sizes.values())
+        self._points: dict[str, Array] = {}
+        self._totals: dict[str, Array] = {}
+
+    def blocks(self, sites: Array, tree_length: Array) -> list[Block]:
+        """The present values as coordinates. The arguments are [partition, 1]."""
+        family, values, blocks = self.family, self.family.values, []
+        changes = sites * tree_length
+        for name in self.sizes:
+            if name == "exchangeabilities":
+                rows, columns = pairs_of(family.form.states)
+                frequencies = values["frequencies"][:, 0]
+                relative = (values[name][:, 0] / family.speed[:, 0]) @ self._classes / self._classes.sum(0)
+                shares = (2 * frequencies[:, rows] * frequencies[:, columns]) @ self._classes
+                blocks.append(Block(_root(name, relative), 2.5 * changes * shares + 1))
+            elif name == "frequencies":
+                blocks.append(Block(_root(name, values[name].mean(1)), 3 * sites + 1.5 * changes))
+            elif name == "invariant_share":
+                point = np.maximum(np.arcsin(np.sqrt(values[name]))[:, None], _LEAST_START)
+                blocks.append(Block(point, 2 * changes / (1 + tree_length) + 1, math.asin(math.sqrt(_MOST_INVARIANT))))
+            elif name == "alpha":
+                point = np.arcsinh(np.sqrt(np.maximum(1 / values[name] - 1 / _MOST_ALPHA, _LEAST_START**2)))[:, None]
+                bound = math.asinh(math.sqrt(1 / _LEAST_ALPHA - 1 / _MOST_ALPHA))
+                blocks.append(Block(point, changes / (2 + tree_length) + 1, bound))
+            elif name == "rates":
+                curvature = 2 * changes * values["weights"] / (1 + 0.1 * values[name] * tree_length) + 1
+                blocks.append(Block(_root(name, values[name]), curvature))
+            else:
+                blocks.append(Block(_root(name, values[name]), 2 * changes / (1 + tree_length) + 1))
+        return blocks
+
+    def install(self, point: Array) -> None:
+        """Set the family's values."""
+        values, count, start = self.family.values, len(self.family.members), 0
+        for name, size in self.sizes.items():
+            self._points[name] = part = point[start : start + count * size].reshape(count, size)
+            start += count * size
+            if name == "invariant_share":
+                values[name] = np.sin(part[:, 0]) ** 2
+            elif name == "alpha":
+                values[name] = 1 / (np.sinh(part[:, 0]) ** 2 + 1 / _MOST_ALPHA)
+            else:
+                squares = part * part + _LEAST[name]
+                if name == "exchangeabilities":
+                    squares = squares @ self._classes.T
+                    self._totals[name] = squares[:, -1:]
+                else:
+                    self._totals[name] = squares.sum(1, keepdims=True)
+                if name in ("rates", "weights"):
+                    values[name] = squares if name == "rates" else squares / self._totals[name]
+                else:
+                    values[name][:] = (squares / self._totals[name])[:, None]
+        if "rates" in self.sizes:
+            self._totals["rates"] = (values["rates"] * values["weights"]).sum(1, keepdims=True)
+            values["rates"] = values["rates"] / self._totals["rates"]
+
+    def gradient(self, sums: Array) -> tuple[list[Array], Array]:
+        """The derivatives by the installed coordinates, and by the log of each partition's multiplier."""
+        family, values = self.family, self.family.values
+        count, states, categories = len(sums), family.form.states, family.form.categories
+        end = (categories + 1) * states
+        by_root, by_invariant = sums[:, : end - states].reshape(count, categories, states), sums[:, end - states : end]
+        by_log_rate = sums[:, end : end + categories]
+        by_log_speed = by_log_rate.sum(1, keepdims=True)
+        share, frequencies = values["invariant_share"][:, None], values["frequencies"]
+        by_weight = (by_root * frequencies).sum(2)
+        if family.free_matrix:
+            by_exchange, by_frequency = self._by_matrix(sums[:, end + categories :])
+        parts = []
+        for name in self.sizes:
+            point = self._points[name]
+            if name == "invariant_share":
+                derivative = (by_invariant * frequencies.mean(1)).sum(1) - (by_weight * values["weights"]).sum(1)
+                parts.append((derivative[:, None] + by_log_speed / (1 - share)) * np.sin(2 * point))
+                continue
+            if name == "alpha":
+                alpha = values[name]
+                change = family.gamma(alpha * (1 + _STEP)) / np.maximum(family.base_rates, 1e-300) - 1
+                by_log_alpha = (by_log_rate * change).sum(1) / _STEP
+                parts.append(-(by_log_alpha * alpha)[:, None] * np.sinh(2 * point))
+                continue
+            if name == "exchangeabilities":
+                derivative = by_exchange @ self._classes
+            elif name == "frequencies":
+                derivative = by_frequency + (by_root * family.weights[..., None]).sum(1) + by_invariant * share
+                derivative -= (derivative * frequencies[:, 0]).sum(1, keepdims=True)
+            elif name == "rates":
+                derivative = by_log_rate / values[name] - by_log_speed * values["weights"]
+            else:
+                derivative = by_weight * (1 - share) - by_log_speed * values["rates"]
+                derivative -= (derivative * values[name]).sum(1, keepdims=True)
+            parts.append(derivative * (2 * point / self._totals[name]))
+        return parts, by_log_speed[:, 0]
+
+    def _by_matrix(self, sums: Array) -> tuple[Array, Array]:
+        """From the derivatives by V Q U to those by the exchangeabilities and, through Q, by the frequencies."""
+        family = self.family
+        frequencies, (rows, columns) = family.values["frequencies"], pairs_of(family.form.states)
+        in_eigenbasis = sums.reshape(family.exchange.shape)
+        by_q = family.to_eigen.swapaxes(-1, -2) @ in_eigenbasis @ family.from_eigen.swapaxes(-1, -2)
+        by_log_speed = (in_eigenbasis.diagonal(0, -2, -1) * family.eigenvalues).sum(-1, keepdims=True)
+        # Raising Q[i, j] lowers Q[i, i], and raises the speed that Q is divided by.
+        by_q -= (by_q.diagonal(0, -2, -1) + by_log_speed * frequencies)[..., None]
+        by_entry = (by_q * frequencies[..., None, :])[:, 0]
+        by_exchange = (by_entry[:, rows, columns] + by_entry[:, columns, rows]) / family.speed[:, 0]
+        return by_exchange, ((by_q * family.exchange).sum(-2) - by_log_speed * family.leaving).sum(1)
+
+
+def _root(name: str, values: Array) -> Array:
+    return np.sqrt(np.maximum(values - _LEAST[name], _LEAST[name]))
