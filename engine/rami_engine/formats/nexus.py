@@ -52,7 +52,7 @@ def _statements(text: str, source: str) -> Iterator[tuple[str, int]]:
                 raise InputError(f'{source}, line {line_at(text, at)}: this comment has no "]". Is the file truncated?')
             pieces += text[start:at], "\n" * text.count("\n", at, position)
             start = position
-        elif at == 0 or text[at - 1].isspace() or text[at - 1] in "=(,;]:":
+        elif at == 0 or text[at - 1].isspace() or text[at - 1] in "=(),;]:":
             # Elsewhere a quote is part of a word, as in d'Or.
             quoted = _QUOTED.match(text, at)
             if quoted is None:

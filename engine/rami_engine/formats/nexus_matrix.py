@@ -156,7 +156,7 @@ def _declared_types(block: _Block, sites: int, where: str) -> list[Region]:
         return []
     stretches = [(datatype, "all")]
     if datatype.startswith("mixed"):
-        stretches = re.findall(r"([a-z]+)\s*:([^a-z)]*)", datatype)
+        stretches = re.findall(r"\b([a-z]++)\s*+:([^a-z)]*)", datatype)
     regions = []
     for name, ranges in stretches or [(datatype, "")]:
         if name not in _TYPES:

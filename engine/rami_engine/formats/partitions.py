@@ -31,9 +31,9 @@ _TYPE_WORDS = {
     "AUTO": None,
 }
 _LINE = re.compile(r"((?:[^,{}=]++|\{[^{}]*+\})*+),(.*)=([^=]*)")
-_DEFINITION = re.compile(rf"\s*\*?\s*({QUOTED}|[^=]*+)\s*=(.*)", re.DOTALL)
+_DEFINITION = re.compile(rf"\s*+\*?\s*+({QUOTED}|[^=]*+)\s*+=(.*)", re.DOTALL)
 _SUBSET = re.compile(rf"(?:{QUOTED}|\{{[^{{}}]*+\}}|[^,])++")
-_TYPE_PREFIX = re.compile(r"\s*:?\s*([A-Za-z]+)\s*,")
+_TYPE_PREFIX = re.compile(r"\s*+:?\s*+([A-Za-z]+)\s*,")
 
 
 def _region(name: str, columns: NDArray[np.int64], model: str, where: str) -> Region:
@@ -83,7 +83,7 @@ def check_disjoint(regions: Sequence[Region], sites: int) -> None:
 
 def _definition(command: Command, where: str) -> tuple[str, str]:
     match = _DEFINITION.fullmatch(command.body)
-    name = re.sub(r"\s+\([^()]*\)$", "", match[1].strip()) if match else ""
+    name = re.sub(r"\s\([^()]*+\)$", "", match[1].strip()).rstrip() if match else ""
     if match is None or not name:
         raise InputError(f'{where}: write this as "{command.keyword.upper()} name = ...;".')
     return unquote(name), match[2]

@@ -88,7 +88,11 @@ def spell_for_iqtree(model: Model, *, values: bool = False) -> str:
 
     IQ-TREE takes median gamma rates by --gamma-median, which no model string can say.
     """
-    text = _IQTREE_MATRICES.get(model.matrix, model.matrix)
+    text = model.matrix
+    if text in DNA_MODELS and model.frequency_mode is not FrequencyMode.EQUAL:
+        # IQ-TREE ignores the frequencies of a model whose name says that they are equal.
+        text = next(name for name, meaning in DNA_MODELS.items() if meaning == (model.symmetry, False))
+    text = _IQTREE_MATRICES.get(text, text)
     if model.matrix.startswith("MULTI"):
         text = "MK" if model.matrix.endswith("_MK") else "GTRX"
     if values and (rates := _class_rates(model)):

@@ -48,19 +48,21 @@ def find_taxa(wanted: Sequence[str], names: Sequence[str], what: str = "outgroup
     return taxa
 
 
-def tip_taxa(tree: Tree, names: Sequence[str], *, source: str = "tree", partial: bool = False) -> list[int]:
-    """The taxon of each of `tree.tips`. With `partial`, the tree may lack some."""
+def tip_taxa(
+    tree: Tree, names: Sequence[str], *, source: str = "tree", partial: bool = False, against: str = "the alignment"
+) -> list[int]:
+    """The taxon of each of `tree.tips`. With `partial`, the tree may lack some. `against` says whose `names` are."""
     labels = tip_names(tree)
     taxa = _look_up(labels, names)
     present = set(taxa)
     if -1 in present or not (partial or len(present) == len(names)):
         extra = [label for label, taxon in zip(labels, taxa, strict=True) if taxon < 0]
         missing = [name for taxon, name in enumerate(names) if taxon not in present]
-        message = f"{source}: the tree's taxa differ from the alignment's."
+        message = f"{source}: the tree's taxa differ from those of {against}."
         if extra:
             message += f" Only in the tree ({len(extra):,}): {listed(extra)}."
         if missing and not partial:
-            message += f" Only in the alignment ({len(missing):,}): {listed(missing)}."
+            message += f" Only in {against} ({len(missing):,}): {listed(missing)}."
         raise InputError(message + ((extra and _hint(extra[0], missing)) or " Make the names agree."))
     if len(present) < len(taxa):
         repeated = [names[taxon] for taxon, count in Counter(taxa).items() if count > 1]
@@ -68,9 +70,12 @@ def tip_taxa(tree: Tree, names: Sequence[str], *, source: str = "tree", partial:
     return taxa
 
 
-def match_tree(tree: Tree, names: Sequence[str], *, source: str = "tree", partial: bool = False) -> Tree:
+def match_tree(
+    tree: Tree, names: Sequence[str], *, source: str = "tree", partial: bool = False, against: str = "the alignment"
+) -> Tree:
     """The tree with its tips spelled as in `names`."""
     labels = list(tree.labels)
-    for tip, taxon in zip(tree.tips.tolist(), tip_taxa(tree, names, source=source, partial=partial), strict=True):
+    taxa = tip_taxa(tree, names, source=source, partial=partial, against=against)
+    for tip, taxon in zip(tree.tips.tolist(), taxa, strict=True):
         labels[tip] = names[taxon]
     return Tree(tree.parents, tree.lengths, tuple(labels))

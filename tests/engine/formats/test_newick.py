@@ -29,8 +29,8 @@ CLEAN = "(a:1,b:2,(c:3,d:4):5);"
         "(a:1,b:2,(c:3,d:4)95.5/100:5);",
         "\r\n( a : 1 ,\r\n\tb:2,\r\n(c:\r\n3,d:4\r\n)\r\n:5\r\n)\r\n;\r\n\r\n",
         CLEAN[:-1],
-        "#NEXUS\nbegin trees;\ntranslate 1 a, 2 'b',\n3 c, 4 d;\ntree * one [&lnP=-1] = [&U] (1:1,2:2,(3:3,4:4):5);\nend;",
-        "#NEXUS\nbegin taxa; taxlabels a b c d; end;\nbegin trees; tree 'x=y' = (1:1,2:2,(3:3,4:4):5);",
+        "#NEXUS\nbegin trees;\ntranslate 1 a, 2 'b',\n3 c, 4 d;\ntree * one [&lnP=-1] = (1:1,2:2,(3:3,4:4):5);\nend;",
+        "#NEXUS\nbegin taxa; taxlabels a b c d; end;\nbegin trees; tree 'x=y' = (1:1,2:2,(3:3,4:4)'[;':5);",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -74,6 +74,11 @@ def test_both_programs_spellings_of_values(raxml, iqtree):
     assert spell_for_iqtree(parse_model(raxml), values=True) == iqtree
 
 
+def test_iqtree_gets_the_name_that_allows_unequal_frequencies():
+    assert spell_for_iqtree(parse_model("JC+FC")) == "F81+F"
+    assert spell_for_iqtree(parse_model("TIM2+FO+G")) == "TIM2+FO+G4"
+
+
 @pytest.mark.parametrize(
     "text",
     [
