@@ -1,0 +1,26 @@
+"""What the user asks of a model selection."""
+
+from dataclasses import dataclass, field
+
+from rami_engine.likelihood.fit import BranchOptions
+from rami_engine.plain import plain
+
+CRITERIA = ("aic", "aicc", "bic")
+"""In the order in which `models.criteria.criteria` returns them."""
+
+
+@plain
+@dataclass(frozen=True, kw_only=True)
+class SelectionOptions:
+    """`matrices`, `frequencies` and `rates` hold the user's words. Empty means the default set."""
+
+    criterion: str = "bic"
+    exhaustive: bool = False
+    matrices: tuple[str, ...] = ()
+    frequencies: tuple[str, ...] = ()
+    rates: tuple[str, ...] = ()
+    max_categories: int = 10
+    """Where `R` and `I+R` end."""
+    ascertainment: bool = False
+    branches: BranchOptions = field(default_factory=BranchOptions)
+    seed: int = 1

@@ -1,0 +1,106 @@
+"""One partition's candidates, and the best fit of each so far."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.likelihood.fit import Fit, FitTree
+from rami_engine.models.criteria import criteria, free_parameters
+from rami_engine.models.model import Linkage, Model
+from rami_engine.selection.candidates import Candidate, partition_candidates
+from rami_engine.selection.options import CRITERIA, SelectionOptions
+from rami_engine.selection.relatives import embed_rates, matrix_nested, rates_nested, with_matrix
+from rami_engine.selection.unit import FitCandidate
+from rami_engine.trees.topology import Topology
+from rami_engine.work.plan import Plan, run_all
+
+LOOSE = 0.1
+TIGHT = 0.001
+
+
+class Trial(NamedTuple):
+    candidate: Candidate
+    unit: FitCandidate
+
+
+class Table:
+    def __init__(self, dataset: Dataset, index: int, options: SelectionOptions) -> None:
+        self.partition = dataset.partitions[index]
+        self.candidates = partition_candidates(self.partition, options)
+        self.fits: dict[Candidate, Fit] = {}
+        self.scores: dict[Candidate, float] = {}
+        self.failures: dict[Candidate, str] = {}
+        self._index = index
+        self._criterion = CRITERIA.index(options.criterion)
+        self._branches = replace(options.branches, linkage=Linkage.LINKED)
+        self._branch_count = free_parameters((), dataset.taxa, Linkage.LINKED)
+
+    def score(self, candidate: Candidate, log_likelihood: float) -> float:
+        """What the candidate would score with this log-likelihood. Lower is better."""
+        if mixture := self.candidates.mixtures.get(candidate):
+            parameters = mixture.free_parameters
+        else:
+            parameters = self.candidates.matrices[candidate.matrix].free_parameters + candidate.rates.parameters
+        return criteria(log_likelihood, parameters + self._branch_count, self.partition.sites)[self._criterion]
+
+    @property
+    def best_score(self) -> float:
+        return min(self.scores.values(), default=np.inf)
+
+    def trial(
+        self, candidate: Candidate, model: Model, topology: Topology, step: str = "fit", *, urgent: bool = False
+    ) -> Trial:
+        """The key names the candidate and the step, so a plan must give each such pair one start only.
+
+        Urgent trials are those that others wait for. They go first, and among them those with few categories.
+        """
+        key = f"models/{self._index}/{candidate}/{step}"
+        fit = FitTree(
+            key=key,
+            topology=topology,
+            models=(model,),
+            branches=self._branches,
+            fit_lengths=step != "screen",
+            fit_models=step != "screen",
+            epsilon=TIGHT if step == "tight" else LOOSE,
+            partition=self._index,
+            quick=step != "tight",
+        )
+        return Trial(candidate, FitCandidate(key=key, priority=2 * (not urgent) + (model.categories > 4), fit=fit))
+
+    def attempt(self, trials: Sequence[Trial], speculative: Sequence[Trial] = ()) -> Plan[dict[Candidate, Fit]]:
+        """The fits of the trials that succeed. Speculative ones never count until they are asked for in earnest."""
+        results = yield from run_all([unit for _, unit in trials], speculative=[unit for _, unit in speculative])
+        outcomes = list(zip((candidate for candidate, _ in trials), results, strict=True))
+        self.failures |= {candidate: result for candidate, result in outcomes if isinstance(result, str)}
+        return {candidate: result for candidate, result in outcomes if isinstance(result, Fit)}
+
+    def enter(self, fits: Mapping[Candidate, Fit]) -> None:
+        for candidate, fit in fits.items():
+            if candidate not in self.fits or fit.log_likelihood > self.fits[candidate].log_likelihood:
+                self.fits[candidate], self.scores[candidate] = fit, self.score(candidate, fit.log_likelihood)
+
+    def fit(self, trials: Sequence[Trial], speculative: Sequence[Trial] = ()) -> Plan[None]:
+        self.enter((yield from self.attempt(trials, speculative)))
+
+    def overtaken(self) -> dict[Candidate, Fit]:
+        """For each candidate that scores below one nested in it, the best such fit, rewritten as the candidate."""
+        fitted = [candidate for candidate in self.fits if candidate not in self.candidates.mixtures]
+        names, matrix_of = np.unique([candidate.matrix for candidate in fitted], return_inverse=True)
+        matrices, rates = [self.candidates.matrices[name] for name in names], sorted({kind for _, kind in fitted})
+        rates_of = np.array([rates.index(kind) for _, kind in fitted], np.intp)
+        inner_matrices = np.array([[matrix_nested(inner, outer) for inner in matrices] for outer in matrices])
+        inner_rates = np.array([[rates_nested(inner, outer) for inner in rates] for outer in rates])
+        values = np.array([self.fits[candidate].log_likelihood for candidate in fitted])
+        better = {}
+        for index, candidate in enumerate(fitted):
+            nested = inner_matrices[matrix_of[index], matrix_of] & inner_rates[rates_of[index], rates_of]
+            best = np.where(nested, values, -np.inf).argmax()
+            if values[best] > values[index]:
+                fit = self.fits[fitted[best]]
+                model = embed_rates(fit.models[0], candidate.rates)
+                better[candidate] = replace(fit, models=(with_matrix(model, matrices[matrix_of[index]], model),))
+        return better
