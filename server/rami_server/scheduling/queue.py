@@ -1,12 +1,13 @@
 """Decides which unit runs next, where, and with how much memory. It has no threads and no clock of its own.
 
-Threads go to the job that has had the least of them, in thread-seconds. A new job starts level with the least served
-one, so it neither waits for an old job nor starves it. Within a job, priority decides. Speculative units of any job
-run only when no needed unit can.
+Threads go to the job that has had the least of them, in thread-seconds. A new job starts just below the level that the
+competing jobs have reached, so it neither waits for an old job nor starves it. Jobs below that level go in the order of
+their arrival, so small ones finish one by one. Within a job, priority decides. Speculative units of any job run only
+when no needed unit can.
 """
 
 import contextlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from rami_engine.errors import LimitError
@@ -36,7 +37,9 @@ class Queue:
         run = self.runs[job.id] = Run(job, self._level - HEAD_START)
         return run
 
-    def remove(self, run: Run) -> None:
+    def remove(self, run: Run, now: float) -> None:
+        # What it used of its head start counts too, or a stream of small jobs would hold the level still.
+        self._level += min(HEAD_START, run.served(now) - run.origin) / len(self.runs)
         del self.runs[run.job.id]
         run.ended = True
         for task in run.tasks.values():
@@ -65,15 +68,17 @@ class Queue:
         """At least the number of needed, or speculative, tasks that could start. It is 0 if none could."""
         return sum(run.waiting for run in self.runs.values() if (task := run.peek()) and task.needed is needed)
 
-    def _candidates(self, place: Place, needed: bool, now: float) -> list[tuple[float, Task]]:
-        found = [
-            (run.served(now), task)
-            for run in self.runs.values()
-            if (task := run.peek()) and task.needed is needed and run.may_grow(place)
-            if task.least_memory <= place.memory
-        ]
-        found.sort(key=lambda candidate: candidate[0])
-        return found
+    def _candidates(self, place: Place, needed: bool, now: float) -> Iterator[tuple[float, Task]]:
+        """Each job's next task, the most deserving first, and how far the job has been served."""
+        ahead = []
+        for run in self.runs.values():
+            task = run.peek()
+            if task and task.needed is needed and run.may_grow(place) and task.least_memory <= place.memory:
+                if (served := run.served(now)) <= self._level:
+                    yield served, task
+                else:
+                    ahead.append((served, task))
+        yield from sorted(ahead, key=lambda candidate: candidate[0])
 
     def claim(self, place: Place, now: float, *, needed: bool) -> Task | None:
         """Start the most deserving needed, or speculative, task that fits."""
@@ -99,27 +104,33 @@ class Queue:
             self._close(idle.pop(0))
         if task in self._parked:
             self._close(task)
-        # What is free is split among the units that can start now. An eighth is left for jobs that come later.
-        waiting = sum(min(run.waiting, run.job.threads or place.threads) for run in self.runs.values())
-        starting = max(1, min(place.threads - len(place.running), waiting))
-        share = (place.memory * 7 // 8 - place.reserved) // starting
         # Another rank shares out its own memory, and only has to be able to hold all that it is given.
-        most = task.most_memory if place is self.places[0] else task.least_memory
-        task.home, task.memory = place, max(task.least_memory, min(most, share))
+        task.home, task.memory = place, self._share(task) if place is self.places[0] else task.least_memory
         place.reserved += task.memory
         return True
+
+    def _share(self, task: Task) -> int:
+        """What is free is split among the units that can start now. An eighth is left for jobs that come later."""
+        here = self.places[0]
+        free, threads = here.memory * 7 // 8 - here.reserved, max(1, here.threads - len(here.running))
+        if task.most_memory * threads <= free:
+            return task.most_memory
+        waiting = sum(min(run.waiting, run.job.threads or threads) for run in self.runs.values())
+        return max(task.least_memory, min(task.most_memory, free // max(1, min(threads, waiting))))
 
     def should_give_way(self, task: Task, now: float, margin: float, *, thread_is_free: bool) -> bool:
         """Whether a running task keeps a thread or memory from one that deserves it more, by `margin` seconds."""
         place = task.place
         assert place is not None
         served = task.run.served(now)
-        rivals = self._candidates(place, True, now)
         if task.needed:
-            self._level = max(self._level, min(served, rivals[0][0]) if rivals else served)
+            if served <= self._level:
+                return False
+            least_served, _ = next(self._candidates(place, True, now), (served, task))
+            self._level = max(self._level, min(served, least_served))
         elif not task.run.may_grow(place) and (own := task.run.peek()) and own.needed:
             return True
-        for rival_served, rival in rivals:
+        for rival_served, rival in self._candidates(place, True, now):
             lacks_memory = rival.home is not place and rival.least_memory > place.memory - place.reserved
             if thread_is_free and not lacks_memory:
                 continue

@@ -76,8 +76,8 @@ class Changes:
 
 
 class Run:
-    def __init__(self, job: Job, served: float) -> None:
-        self.job = job
+    def __init__(self, job: Job, origin: float) -> None:
+        self.job, self.origin = job, origin
         self.group = job.dataset_key or f"unshared/{next(_unshared)}"
         """Names the job's dataset and residents."""
         self.tasks: dict[str, Task] = {}
@@ -90,7 +90,7 @@ class Run:
         self._waiting: list[tuple[bool, bool, int, int, Task]] = []
         self._order = itertools.count()
         self._threads: dict[Place, int] = {}
-        self._served, self._served_at, self._busy = served, 0.0, 0
+        self._served, self._served_at, self._busy = origin, 0.0, 0
 
         self._begun = False
         self._finished: dict[str, Any] = {}
@@ -158,7 +158,7 @@ class Run:
                 if key in self._arrivals:
                     self._stale |= needed
                 elif key not in self._finished and key not in self.tasks:
-                    task = self.tasks[key] = former.pop(key, None) or self._new_task(unit)
+                    task = self.tasks[key] = former.pop(key) if key in former else self._new_task(unit)
                     task.needed, task.unit = needed, unit
                     if needed and task.error is not None:
                         self.tasks |= former

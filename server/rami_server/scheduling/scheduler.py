@@ -169,7 +169,7 @@ class Scheduler:
             _report_failure(run, error, changes)
 
     def _remove(self, run: Run) -> Changes:
-        self.queue.remove(run)
+        self.queue.remove(run, monotonic())
         if not run.job.dataset_key:
             self.residents.discard(run.group)
         self.notify()

@@ -43,6 +43,15 @@ class HashChain(Unit[bytes]):
         return self.bytes_needed
 
 
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProcessorTime(Unit[tuple[int, float]]):
+    def run(self, workspace, state):
+        time.sleep(0.2)
+        yield Progress()
+        return os.getpid(), time.process_time()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scripted(Unit[Any]):
     """Runs a generator function of the workspace and the state. It cannot leave its rank."""

@@ -31,11 +31,11 @@ class Tag(IntEnum):
     STOP = 3
 
 
-def _window_on_root(comm: MPI.Intracomm, size: int) -> MPI.Win:
+def _window_on_root(comm: MPI.Intracomm, size: int, cleared: int) -> MPI.Win:
     window = MPI.Win.Allocate(size if comm.rank == 0 else 0, 1, comm=comm)
     if comm.rank == 0:
         window.Lock(0)
-        np.frombuffer(window.tomemory(), np.uint8)[:] = 0
+        window.tomemory()[:cleared] = 0
         window.Unlock(0)
     comm.Barrier()
     return window
@@ -49,7 +49,8 @@ class Claims:
 
     def __init__(self, comm: MPI.Intracomm, threads: int) -> None:
         self._rank, self._slots, self._next = comm.rank, threads, 0
-        self._window = _window_on_root(comm, _WORD * (1 + threads))
+        size = _WORD * (1 + threads)
+        self._window = _window_on_root(comm, size, cleared=size)
         self._window.Lock_all()
 
     def _fetch_and_op(self, word: int, operand: int, operation: MPI.Op) -> int:
@@ -62,7 +63,7 @@ class Claims:
         first = self._fetch_and_op(0, count, MPI.SUM)
         holder = np.array([self._rank], np.int64)
         for ticket in range(first, first + count):
-            self._window.Accumulate(holder, 0, (_WORD * (1 + ticket % self._slots), 1, MPI.INT64_T), MPI.REPLACE)
+            self._window.Accumulate(holder, 0, _WORD * (1 + ticket % self._slots), MPI.REPLACE)
         self._window.Flush(0)
 
     def collect(self) -> list[int]:
@@ -86,7 +87,7 @@ class Results:
 
     def __init__(self, comm: MPI.Intracomm, size: int) -> None:
         self._rank, self._size = comm.rank, size
-        self._window = _window_on_root(comm, _WORD + size)
+        self._window = _window_on_root(comm, _WORD + size, cleared=_WORD)
         self._unfinished: defaultdict[int, bytearray] = defaultdict(bytearray)
 
     def _lock_and_read_head(self) -> int:

@@ -1,0 +1,90 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.plain import decode
+from rami_engine.work.plan import execute, run
+from rami_engine.work.unit import Workspace
+from tests.ranks import NO_SHARED_MEMORY, mpiexec
+from tests.server.scheduling import scenarios
+from tests.server.scheduling.toys import PATIENCE, HashChain, branching_plan
+
+NOTHING = Workspace(Dataset((), ()))
+
+
+def launch(launcher, *arguments, threads=1, environment=None):
+    return subprocess.run(
+        [*launcher, sys.executable, "-m", scenarios.__name__, str(threads), *arguments],
+        cwd=Path(__file__).parents[3],
+        env={**os.environ, "MPIEXEC_TIMEOUT": str(PATIENCE), **(environment or {})},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+
+
+def play(ranks, *arguments, **options):
+    process = launch(mpiexec(ranks), *arguments, **options)
+    assert (process.returncode, process.stderr) == (0, "")
+    return json.loads(process.stdout)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "threads", "environment"), [(4, 1, {}), (2, 2, NO_SHARED_MEMORY)], ids=["shared memory", "network"]
+)
+def test_ranks_give_the_serial_outcomes(ranks, threads, environment):
+    expected = [execute(branching_plan(), Workspace(scenarios.dataset(n % 10))) for n in range(20)]
+    seen = play(ranks, "many_datasets", threads=threads, environment=environment)
+    assert seen == {"outcomes": expected, "ranks": list(range(ranks)), "threads": 4}
+
+
+def test_a_full_results_window_loses_nothing():
+    # Each result is 6,400 bytes, and two ranks compete for the window.
+    seen = play(3, "large_results", environment={"RAMI_MPI_WINDOW_BYTES": "256"})
+    assert seen == {"outcome": execute(scenarios.large_plan(), NOTHING), "ranks": [0, 1, 2], "progress": 36}
+
+
+def test_a_run_killed_in_mid_unit_resumes_on_fewer_ranks(tmp_path):
+    file = tmp_path / "states"
+    assert launch(mpiexec(3), "killed", str(file)).returncode != 0
+    done = [decode(state)["step"] for state in decode(file.read_bytes()).values()]
+    assert len(done) == 3 and all(0 < steps < 100 for steps in done)
+    expected = [digest.hex() for digest in execute(scenarios.long_plan(0), NOTHING)]
+    assert play(2, "resumed", str(file)) == {"outcome": expected, "steps": 300 - sum(done), "ranks": [0, 1]}
+
+
+def test_another_rank_reports_errors_and_gives_units_back():
+    seen = play(2, "elsewhere")
+    assert seen["input"] == ["InputError", "bad has failed"]
+    assert seen["bug"][0] == "RuntimeError"
+    assert seen["bug"][1].startswith("ZeroDivisionError on rank 1: Traceback")
+    assert 0 < seen["saved"] < 200
+    assert seen["resumed"] == execute(run(HashChain(key="suspended", steps=200)), NOTHING).hex()
+    assert seen["ranks"] == [1]
+
+
+def test_idle_ranks_do_not_spin():
+    shares = play(2, "idle")
+    assert len(shares) == 2
+    assert max(shares) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("environment", "advice"),
+    [({"MPI4PY_LIBMPI": "/no/such/libmpi.so"}, "pip install 'rami[mpich]'"), ({}, "Use the mpiexec of that library")],
+    ids=["missing", "mismatched"],
+)
+def test_a_launcher_without_its_library_says_what_to_do(environment, advice):
+    mpiexec(2)
+    process = launch([], "idle", environment={"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "2", **environment})
+    assert advice in process.stderr.splitlines()[-1]
+
+
+def test_one_process_needs_no_library():
+    process = launch([], "large_results", environment={"MPI4PY_LIBMPI": "/no/such/libmpi.so"})
+    assert json.loads(process.stdout)["ranks"] == [0]
