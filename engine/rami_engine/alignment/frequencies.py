@@ -24,7 +24,7 @@ def state_counts(partition: Partition) -> NDArray[np.float64]:
         masks = block.ravel()
         weights = np.tile(partition.weights.astype(np.float64), len(block))
         if states <= 8:
-            weights = np.bincount(masks, weights)
+            weights = np.bincount(masks, weights).astype(np.float64)
             masks = np.arange(len(weights), dtype=np.uint32)
         sizes = np.bitwise_count(masks)
         counts += np.bincount(np.bitwise_count(masks - np.uint32(1)), weights * (sizes == 1), states)[:states]

@@ -26,7 +26,7 @@ def _distinct_columns(
     for start in range(0, sites, step):
         block = matrix[:, start : start + step]
         block = np.ascontiguousarray((block if codes is None else codes.take(block)).T)
-        columns = block.view(column_type).ravel().tolist()
+        columns: list[Any] = block.view(column_type).ravel().tolist()
         site_patterns[start : start + step] = [numbers.setdefault(column, len(numbers)) for column in columns]
     return np.frombuffer(b"".join(numbers), dtype).reshape(-1, taxa), site_patterns
 

@@ -65,7 +65,7 @@ def summarise(dataset: Dataset) -> dict[str, Any]:
         "names": list(dataset.names),
         "gaps": float(unknown_sites.sum() / (dataset.taxa * dataset.sites)),
         **{
-            key: sum(partition[key] for partition in partitions)  # type: ignore[misc]
+            key: sum(partition[key] for partition in partitions)
             for key in ("constant_sites", "informative_sites", "all_gap_sites")
         },
         "distinct_sequences": len(groups),

@@ -15,7 +15,7 @@ _COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)
 
 
 def _header_starts(text: str) -> list[int]:
-    starts = []
+    starts: list[int] = []
     position = text.find(">")
     while position >= 0 and len(starts) <= limits.TAXA:
         if not text[text.rfind("\n", 0, position) + 1 : position].strip():

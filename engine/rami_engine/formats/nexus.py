@@ -38,7 +38,7 @@ def _statements(text: str, source: str) -> Iterator[tuple[str, int]]:
     header = _START.match(text)
     start = position = header.end() if header else 0
     line = line_at(text, start)
-    pieces = []
+    pieces: list[str] = []
     while special := _SPECIAL.search(text, position):
         at, position = special.span()
         if special[0] == ";":

@@ -5,8 +5,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Characters, Region
 from rami_engine.alignment.characters import DISCRETE_STATES
@@ -99,7 +101,7 @@ def _read_rows(matrix: Command, block: _Block, length: int, count: int | None, c
             row = earlier
             seen += 1
         piece = "".join(rest.split())
-        check_ascii([row.name], [piece], lambda *_, number=number: number, source, row.length)  # type: ignore[misc]
+        check_ascii([row.name], [piece], lambda *_, number=number: number, source, row.length)
         if expansions:
             piece = piece.translate(expansions)
         if "{" in piece or "(" in piece:
@@ -157,7 +159,7 @@ def _declared_types(block: _Block, sites: int, where: str) -> list[Region]:
     stretches = [(datatype, "all")]
     if datatype.startswith("mixed"):
         stretches = re.findall(r"\b([a-z]++)\s*+:([^a-z)]*)", datatype)
-    regions = []
+    regions: list[Region] = []
     for name, ranges in stretches or [(datatype, "")]:
         if name not in _TYPES:
             raise InputError(f"{where}: DATATYPE is {shown(name)}. Rami reads DNA, RNA, protein and standard data.")
@@ -265,8 +267,8 @@ def _side_by_side(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignm
         number = int(np.searchsorted(starts, site, side="right")) - 1
         return parts[number][1].line_of(orders[number][taxon], site - starts[number])
 
-    characters = np.hstack([part.characters[order] for (_, part), order in zip(parts, orders, strict=True)])
-    return dataclasses.replace(first, characters=characters, line_of=line_of, declared=tuple(declared))
+    blocks: list[NDArray[Any]] = [part.characters[order] for (_, part), order in zip(parts, orders, strict=True)]
+    return dataclasses.replace(first, characters=np.hstack(blocks), line_of=line_of, declared=tuple(declared))
 
 
 def _with_sets(alignment: Alignment, commands: Sequence[Command], several: bool) -> Alignment:

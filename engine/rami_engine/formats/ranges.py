@@ -52,7 +52,8 @@ def write_ranges(columns: NDArray[np.int64]) -> str:
     sites = (columns + 1).tolist()
     # Codon positions 1 and 2 together are two ranges of step 3, but many of step 1.
     by_position = [piece for position in (1, 2, 0) for piece in _runs([site for site in sites if site % 3 == position])]
-    return ", ".join(min(_runs(sites), by_position, key=len))
+    shortest = min(_runs(sites), by_position, key=len)
+    return ", ".join(shortest)
 
 
 def _runs(sites: list[int]) -> list[str]:

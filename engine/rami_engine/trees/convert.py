@@ -79,7 +79,8 @@ def to_tree(
     if taxa == 2:
         half = link_lengths[0] / 2
         return Tree(np.array([-1, 0, 0], np.int32), np.array([math.nan, half, half]), ("", names[0], names[1]))
-    parents, lengths, labels = [], [], []
+    parents: list[int] = []
+    lengths, labels = [], []
     stack = [(back[0], -1)]
     while stack:
         link, parent = stack.pop()
