@@ -1,6 +1,5 @@
 """The sizes past which input is refused, well above real use."""
 
-UPLOAD_BYTES = 4 << 30
 DECOMPRESSED_BYTES = 16 << 30
 TAXA = 1_000_000
 SITES = 1_000_000_000

@@ -46,5 +46,5 @@ def memory_needed(
 
 
 def useful_threads(partitions: Sequence[Partition]) -> int:
-    """A thread needs several chunks' worth of work in each batch, or waiting for the others costs more than it saves."""
+    """A thread needs several chunks in each batch, or waiting for the others costs more than it saves."""
     return max(1, int(sum(partition.patterns / chunk_patterns(partition.states) for partition in partitions) / 2))

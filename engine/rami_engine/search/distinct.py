@@ -1,0 +1,59 @@
+"""Setting aside, for the search, the sequences that copy another or have no known character.
+
+Adding a taxon cannot make the data more likely, and a copy at no distance from its original makes them no less likely.
+So that is its best place.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.alignment.duplicates import representatives
+from rami_engine.alignment.subset import with_taxa
+from rami_engine.trees.pruning import attach_taxa, keep_taxa
+from rami_engine.trees.topology import Topology
+from rami_engine.trees.tree import Tree
+from rami_engine.work.unit import Residents, Workspace
+
+_LEAST_TAXA = 3
+
+
+@dataclass(frozen=True, eq=False)
+class DistinctTaxa:
+    dataset: Dataset
+    residents: Residents | None
+    """None if no taxon was set aside."""
+    kept: NDArray[np.intp]
+    beside: NDArray[np.int32]
+
+    def workspace(self, whole: Workspace) -> Workspace:
+        return whole if self.residents is None else Workspace(self.dataset, self.residents, whole.team, whole.memory)
+
+    def reduce(self, topology: Topology) -> Topology:
+        return topology if self.residents is None else keep_taxa(topology, self.kept)
+
+    def restore(self, topology: Topology, length: float) -> Topology:
+        return topology if self.residents is None else attach_taxa(topology, self.kept, self.beside, length)
+
+
+def distinct_taxa(workspace: Workspace, constraint: Tree | None) -> DistinctTaxa:
+    """The constraint's taxa all stay, because it may forbid their best places."""
+    dataset = workspace.dataset
+    pinned = frozenset(constraint.labels[tip] for tip in constraint.tips.tolist()) if constraint else frozenset()
+
+    def build() -> DistinctTaxa:
+        beside = representatives(dataset)
+        keep = (beside == np.arange(dataset.taxa)) | np.array([name in pinned for name in dataset.names])
+        keep[np.flatnonzero(~keep)[: max(_LEAST_TAXA - int(keep.sum()), 0)]] = True
+        kept = np.flatnonzero(keep)
+        if keep.all():
+            return DistinctTaxa(dataset, None, kept, beside)
+        return DistinctTaxa(with_taxa(dataset, kept), Residents(), kept, beside)
+
+    def size(distinct: DistinctTaxa) -> int:
+        # The masks, and their copies in the two precisions' chunks.
+        return 0 if distinct.residents is None else 3 * sum(part.masks.nbytes for part in distinct.dataset.partitions)
+
+    return workspace.residents.shared(("distinct taxa", pinned), build, size)

@@ -1,0 +1,214 @@
+"""The steps that strategies are made of, and the journal by which a search resumes.
+
+A strategy is a generator that calls the steps of a `Climber`. Each finished step leaves its outcome in the journal.
+To resume, the strategy runs again from the top: finished steps answer from the journal, and the unfinished one goes
+on from its own state. So a strategy may decide only from its arguments and from outcomes.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rami_engine.likelihood.optimise import optimise, smooth
+from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.plain import plain
+from rami_engine.search import stopping
+from rami_engine.search.constraint import guard_for
+from rami_engine.search.options import SearchOptions
+from rami_engine.search.rounds import Moves, Rounds
+from rami_engine.significance.resampling import bootstrap_counts
+from rami_engine.trees.topology import Topology
+from rami_engine.work.unit import Progress, State, Steps, random_stream
+
+
+@plain
+@dataclass(frozen=True)
+class Outcome:
+    score: float
+    gain: float = 0.0
+    moves: int = 0
+    mean_loss: float = math.inf
+    """Of the regrafts that a round scored."""
+    epsilon: float = 0.0
+    """The gain that the round needed for its series to go on."""
+
+    @property
+    def converged(self) -> bool:
+        return self.gain <= self.epsilon
+
+
+class Climber:
+    """`restore` turns the likelihood's tree into one over all taxa, for watchers."""
+
+    def __init__(
+        self,
+        likelihood: TreeLikelihood,
+        options: SearchOptions,
+        seed: int,
+        state: State,
+        restore: Callable[[Topology], Topology] | None = None,
+    ) -> None:
+        self.likelihood, self.options, self._seed, self._state, self._restore = (
+            likelihood,
+            options,
+            seed,
+            state,
+            restore,
+        )
+        self.dataset = likelihood.workspace.dataset
+        self._rounds = Rounds(likelihood, guard_for(options.constraint, self.dataset.names))
+        likelihood.keep_in(state)
+        if "journal" not in state:
+            awake = np.ones((2, likelihood.engine.links), np.int64)
+            state.update(journal=[Outcome(likelihood.evaluate())], step={}, awake=awake, visited=[], weights=None)
+        if state["weights"] is not None:
+            likelihood.chunks.set_weights(state["weights"])
+        self._position = 1
+        self._noise_epsilon: float | None = None
+
+    @property
+    def score(self) -> float:
+        return self._state["journal"][self._position - 1].score
+
+    @property
+    def visited(self) -> list[Topology]:
+        return self._state["visited"]
+
+    def _step(
+        self, work: Callable[[State], Steps[Outcome]], describe: Callable[[Outcome], str] | None = None
+    ) -> Steps[Outcome]:
+        state = self._state
+        if self._position == len(state["journal"]):
+            outcome = yield from work(state["step"])
+            state["journal"].append(outcome)
+            state["step"] = {}
+            if describe and self._restore and state["weights"] is None:
+                yield self._report(outcome.score, describe(outcome))
+        self._position += 1
+        return state["journal"][self._position - 1]
+
+    def _at_once(self, action: Callable[[], None]) -> Steps[Outcome]:
+        def work(_: State) -> Steps[Outcome]:
+            action()
+            return self._outcome()
+            yield
+
+        return self._step(work)
+
+    def _outcome(self) -> Outcome:
+        score = self.likelihood.evaluate()
+        return Outcome(score, score - self.score)
+
+    def _report(self, score: float, message: str = "") -> Progress:
+        """Only a better tree than the last one shown is shown, since a search may go downhill on purpose."""
+        if self._restore is None or self._state["weights"] is not None or score <= self._state.get("shown", -math.inf):
+            return Progress(message)
+        self._state["shown"] = score
+        return Progress(message, score, self._restore(self.likelihood.topology()))
+
+    def fit_branches(self, epsilon: float, passes: int = 16) -> Steps[Outcome]:
+        def work(state: State) -> Steps[Outcome]:
+            yield from smooth(self.likelihood, state, epsilon=epsilon, passes=passes)
+            return self._outcome()
+
+        return self._step(work)
+
+    def fit_model(self, epsilon: float, *, models: bool = True) -> Steps[Outcome]:
+        """Fit the model and the branches together."""
+
+        def work(state: State) -> Steps[Outcome]:
+            yield from optimise(self.likelihood, state, epsilon=epsilon, models=models)
+            return self._outcome()
+
+        return self._step(work, lambda outcome: f"{'Model' if models else 'Branches'} fitted: {outcome.score:.3f}")
+
+    def round(
+        self, moves: Moves, epsilon: float, *, everywhere: bool = True, best_trees: int = 0, passes: int = 16
+    ) -> Steps[Outcome]:
+        """A round of moves, on all links or on those near a change, then `passes` of smoothing at most.
+
+        The `best_trees` best moves that were not made are then tried again, with all branches smoothed.
+        The stopping rule, if there is one, replaces `epsilon`.
+        """
+        rule, likelihood = self.options.stop_rule, self.likelihood
+        if rule in stopping.SAMPLING_NOISE_RULES and self._noise_epsilon is None:
+            self._noise_epsilon = (yield from self._step(self._sampling_noise)).epsilon
+        if self._noise_epsilon is not None:
+            epsilon = self._noise_epsilon
+
+        def work(state: State) -> Steps[Outcome]:
+            awake = self._state["awake"]
+            if not state:
+                state.update(sweep={}, retry={}, smoothing={}, awake=awake[int(moves.radius > 0)].copy() | everywhere)
+                state["before"] = self._patterns() if rule in stopping.KH_RULES else None
+            sweep, retry = state["sweep"], state["retry"]
+            yield from self._watched(self._rounds.run(moves, sweep, state["awake"]))
+            if best_trees:
+                best = np.argsort(-sweep["misses"], kind="stable")[:best_trees]
+                again = replace(moves, trial_margin=math.inf, smoothing=self.dataset.taxa)
+                yield from self._rounds.run(again, retry, np.ones_like(awake[0]), best[sweep["misses"][best] > -1e299])
+            made = sweep["moves"] + retry.get("moves", 0)
+            if made and passes:
+                yield from smooth(likelihood, state["smoothing"], epsilon=min(epsilon, 1.0), passes=passes)
+            outcome = replace(self._outcome(), moves=made, epsilon=epsilon)
+            awake |= state["awake"]
+            awake[int(moves.radius > 0)] = state["awake"]
+            if made and self.options.keep_visited:
+                self.visited.append(likelihood.topology())
+            if state["before"] is not None:
+                differences = self._patterns() - state["before"]
+                outcome = replace(
+                    outcome, epsilon=stopping.kh_epsilon(str(rule), differences, self.dataset.weights, made)
+                )
+            return replace(outcome, mean_loss=sweep["losses"] / sweep["losing"]) if sweep["losing"] else outcome
+
+        def describe(outcome: Outcome) -> str:
+            radius = f", radius {moves.nearest}-{moves.radius}" if moves.radius else ""
+            return (
+                f"{moves.name} round{radius}: {outcome.score:.3f}, {outcome.moves} moves, "
+                f"gain {outcome.gain:.3f}, epsilon {outcome.epsilon:.3f}"
+            )
+
+        return (yield from self._step(work, describe))
+
+    def _watched(self, steps: Steps[None]) -> Steps[None]:
+        """Show the tree from inside a long round."""
+        for count, progress in enumerate(steps, 1):
+            yield progress if count % 20 else self._report(self.likelihood.evaluate())
+
+    def _patterns(self) -> np.ndarray:
+        self.likelihood.evaluate()
+        return self.likelihood.chunks.pattern_log_likelihoods()
+
+    def _sampling_noise(self, _: State) -> Steps[Outcome]:
+        rule, random = str(self.options.stop_rule), random_stream(self._seed, "sampling noise")
+        epsilon = yield from stopping.sampling_noise_epsilon(rule, self.dataset, self._patterns(), random)
+        return Outcome(self.score, epsilon=epsilon)
+
+    def say(self, message: str) -> Steps[Outcome]:
+        def work(_: State) -> Steps[Outcome]:
+            return Outcome(self.score)
+            yield
+
+        return self._step(work, lambda _: message)
+
+    def resample(self, index: int | None) -> Steps[Outcome]:
+        """Weigh the sites as in a numbered bootstrap replicate; or, with None, as in the data again."""
+
+        def action() -> None:
+            weights = None
+            if index is not None:
+                weights = bootstrap_counts(self.dataset, random_stream(self._seed, "ratchet", index), 1)[0]
+            self._state["weights"] = weights
+            self.likelihood.chunks.set_weights(self.dataset.weights if weights is None else weights)
+
+        return self._at_once(action)
+
+    def remember(self) -> Steps[Outcome]:
+        return self._at_once(lambda: self._state.update(remembered=self.likelihood.topology()))
+
+    def go_back(self) -> Steps[Outcome]:
+        """Return to the remembered tree."""
+        return self._at_once(lambda: self.likelihood.set_tree(self._state["remembered"]))

@@ -1,0 +1,41 @@
+"""What a user asks of the tree search, and what one search gives back."""
+
+from dataclasses import dataclass
+
+from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.plain import plain
+from rami_engine.trees.topology import Topology
+from rami_engine.trees.tree import Tree
+
+
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SearchOptions:
+    """None leaves a choice to the strategy."""
+
+    strategy: str = "auto"
+    stop_rule: str | None = None
+    parsimony_starts: int | None = None
+    random_starts: int | None = None
+    user_starts: tuple[Topology, ...] = ()
+    spr_radius: int | None = None
+    constraint: Tree | None = None
+    branches: BranchOptions = BranchOptions()
+    seed: int = 1
+    epsilon: float | None = None
+    """The gain below which a series of rounds ends, when no stopping rule sets it."""
+    keep_visited: bool = False
+
+
+@plain
+@dataclass(frozen=True, eq=False)
+class Searched:
+    start: str
+    """`parsimony`, `random`, `user`, or `best` for a search that went on from the best tree so far."""
+    start_topology: Topology
+    fit: Fit
+    """With each pattern's log-likelihood."""
+    visited: tuple[Topology, ...] = ()
+    """The trees on the way, oldest first, if they were asked for."""
+    key: str = ""
+    """The unit's."""

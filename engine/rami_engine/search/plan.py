@@ -1,0 +1,95 @@
+"""Which searches to run, from which start trees."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.models.model import Model
+from rami_engine.search.options import Searched, SearchOptions
+from rami_engine.search.unit import Search
+from rami_engine.trees.topology import Topology
+from rami_engine.work.plan import Note, Plan, run, run_all
+from rami_engine.work.unit import stream_seed
+
+__all__ = ["SearchOptions", "Searched", "adaptive_starts", "needs_difficulty", "search_trees"]
+
+_SAME_SCORE = 0.1
+_LOOKAHEAD = 8
+
+
+def needs_difficulty(options: SearchOptions) -> bool:
+    return options.strategy in ("adaptive", "auto")
+
+
+def adaptive_starts(difficulty: float) -> tuple[int, int]:
+    """How many parsimony and random start trees: two bell curves over the difficulty."""
+    parsimony, random = (math.exp(-((difficulty - 0.5) ** 2) / (2 * width**2)) for width in (0.27, 0.2))
+    return max(1, math.floor(10 * parsimony)), max(1, math.floor(10 * random))
+
+
+def search_trees(
+    dataset: Dataset,
+    models: Sequence[Model],
+    options: SearchOptions,
+    *,
+    difficulty: float | None,
+    parsimony: Sequence[Topology] = (),
+) -> Plan[list[Searched]]:
+    """All searches, in plan order. The published strategies start from the `parsimony` trees, while they last."""
+    difficulty = 0.5 if difficulty is None else difficulty
+    counts = (options.parsimony_starts or 0, options.random_starts or 0)
+    chosen = bool(sum(counts) + len(options.user_starts))
+    if not chosen:
+        counts = {"adaptive": adaptive_starts(difficulty), "fast": (1, 0), "auto": (1, 0)}.get(
+            options.strategy, (10, 10)
+        )
+    if options.constraint is not None or options.strategy in ("fast", "auto"):
+        parsimony = ()
+    starts: list[tuple[str, Topology | None]] = [("user", topology) for topology in options.user_starts]
+    starts += [("parsimony", parsimony[index] if index < len(parsimony) else None) for index in range(counts[0])]
+    starts += [("random", None)] * counts[1]
+    template = Search(
+        key="",
+        start="parsimony",
+        models=tuple(models),
+        options=dataclasses.replace(options, user_starts=()),
+        seed=0,
+        difficulty=difficulty,
+        patience=_patience(difficulty) if options.strategy == "auto" else 0,
+    )
+    units = [_numbered(template, index, start=start, topology=tree) for index, (start, tree) in enumerate(starts)]
+    if options.strategy == "auto" and not chosen:
+        yield Note("Searching until the best tree has been found several times.", stage="search")
+        return (yield from _until_confirmed(template))
+    searches = "1 search" if len(units) == 1 else f"{len(units)} searches"
+    yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
+    if options.strategy != "adaptive":
+        return (yield from run_all(units))
+    first = yield from run(units[0])
+    rest = [dataclasses.replace(unit, reference=first.fit.log_likelihood) for unit in units[1:]]
+    return [first, *(yield from run_all(rest))]
+
+
+def _numbered(template: Search, index: int, **changes: object) -> Search:
+    seed = stream_seed(template.options.seed, "search", index)
+    return dataclasses.replace(template, key=f"search/{index + 1}", priority=index, seed=seed, **changes)  # type: ignore[arg-type]
+
+
+def _patience(difficulty: float) -> int:
+    return 2 + int(10 * min(difficulty, 0.6))
+
+
+def _until_confirmed(template: Search) -> Plan[list[Searched]]:
+    """Search from one new parsimony tree after another, until enough of them have ended at the best score."""
+    needed, most = 2 + int(template.difficulty > 0.15), 4 + int(12 * min(template.difficulty, 0.6))
+    units = [_numbered(template, index) for index in range(most)]
+    searches = yield from run_all(units[:needed], speculative=units[needed : needed + _LOOKAHEAD])
+    while True:
+        best = max(search.fit.log_likelihood for search in searches)
+        hits = sum(search.fit.log_likelihood > best - _SAME_SCORE for search in searches)
+        if hits >= needed or len(searches) == most:
+            yield Note(f"{hits} of {len(searches)} searches reached the best log-likelihood, {best:.3f}.")
+            return searches
+        end = min(len(searches) + needed - hits, most)
+        searches += yield from run_all(units[len(searches) : end], speculative=units[end : end + _LOOKAHEAD])

@@ -1,0 +1,72 @@
+"""One round of SPR or NNI moves over a tree."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rami_engine.kernels import nni, spr
+from rami_engine.kernels.sweep import Guard, Sweep
+from rami_engine.likelihood.tree_likelihood import TreeLikelihood, integers
+from rami_engine.work.unit import Progress, State, Steps
+
+_MOST_SHORTLIST = 8
+_COUNTERS = ("position", "moves", "losses", "losing")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moves:
+    """What a round tries. The fields are those of `Sweep`; a radius of 0 means NNI."""
+
+    name: str
+    radius: int = 0
+    nearest: int = 1
+    cutoff: float = math.inf
+    thorough: bool = False
+    shortlist: int = 1
+    refit_margin: float = math.inf
+    trial_margin: float = 0.0
+    smoothing: int = 0
+    reach: int = 0
+    tolerance: float = 0.02
+
+
+class Rounds:
+    def __init__(self, likelihood: TreeLikelihood, guard: Guard) -> None:
+        self._likelihood, engine = likelihood, likelihood.engine
+        self._sweep = Sweep(
+            guard=guard,
+            least_gain=max(likelihood.noise, 0.005),
+            stack=integers(3 * engine.taxa),
+            candidates=integers(3 * _MOST_SHORTLIST),
+            scores=np.zeros(_MOST_SHORTLIST),
+            best_lengths=np.zeros(5 * engine.sets),
+            saved_back=integers(engine.links),
+            saved_lengths=np.zeros(engine.lengths.size),
+        )
+
+    def walk(self) -> NDArray[np.int64]:
+        """All links, in an order in which each lies next to the one before, so that its messages are at hand."""
+        engine = self._likelihood.engine
+        following, link = engine.turn[engine.back].tolist(), 0
+        return np.array([link := following[link] for _ in following], np.int64)
+
+    def run(
+        self, moves: Moves, state: State, awake: NDArray[np.int64], order: NDArray[np.int64] | None = None
+    ) -> Steps[None]:
+        """Try the awake links, and leave in `state` the sweep's counters and `misses`."""
+        sweep, engine = self._sweep, self._likelihood.engine
+        if not state:
+            state.update(dict.fromkeys(_COUNTERS, 0), misses=np.full(engine.links, -1e300))
+            state["order"] = self.walk() if order is None else order
+        for name in (*_COUNTERS, "misses", "order"):
+            setattr(sweep, name, state[name])
+        for name, value in vars(moves).items():
+            if name not in ("name", "tolerance"):
+                setattr(sweep, name, value)
+        sweep.count, sweep.awake, engine.tolerance = len(sweep.order), awake, moves.tolerance
+        while sweep.position < sweep.count:
+            (spr.regraft if moves.radius else nni.interchange)(engine, sweep)
+            state.update({name: getattr(sweep, name) for name in _COUNTERS})
+            yield Progress()
