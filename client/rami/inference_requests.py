@@ -69,6 +69,7 @@ class InferOptions(ModelsOptions, total=False):
     support: Names
     replicates: int | str | None
     """A number, or `auto`."""
+    max_replicates: int | None
     report: bool
 
 
@@ -103,7 +104,7 @@ def evaluate_request(alignment: Source, tree: Source, **options: Unpack[Evaluate
 
 
 def infer_request(alignment: Source, **options: Unpack[InferOptions]) -> JobRequest:
-    radius, replicates = options.get("spr_radius"), options.get("replicates")
+    replicates = options.get("replicates")
     return JobRequest(
         infer=messages.InferRequest(
             data=_data(alignment, options),
@@ -111,12 +112,13 @@ def infer_request(alignment: Source, **options: Unpack[InferOptions]) -> JobRequ
             stop_rule=unless_default(options.get("stop_rule"), ""),
             starts=_starts(options.get("tree")),
             branches=_branches(options),
-            spr_radius=None if radius is None else count(radius, "--spr-radius"),
+            spr_radius=_optional_count(options.get("spr_radius"), "--spr-radius"),
             epsilon=options.get("epsilon"),
             outgroup=name_list(options.get("outgroup")),
             constraint=_optional_tree(options.get("constraint")),
             support=sorted({metric.lower() for metric in name_list(options.get("support"))}),
-            replicates=None if replicates is None or replicates == "auto" else count(replicates, "--replicates"),
+            replicates=_optional_count(None if replicates == "auto" else replicates, "--replicates"),
+            max_replicates=_optional_count(options.get("max_replicates"), "--max-replicates"),
             candidates=_candidates(options),
             no_report=not options.get("report", True),
         )
@@ -162,14 +164,17 @@ def _branches(options: FitOptions) -> Branches:
     return branches_message(options.get("brlen"), options.get("min_branch"), options.get("max_branch"))
 
 
+def _optional_count(value: int | str | None, flag: str) -> int | None:
+    return None if value is None else count(value, flag)
+
+
 def _optional_tree(tree: Source | None) -> File | None:
     return None if tree is None else tree_file(tree)
 
 
 def _candidates(options: ModelsOptions) -> messages.Candidates:
-    categories = options.get("max_categories")
     return messages.Candidates(
-        max_categories=None if categories is None else count(categories, "--max-categories"),
+        max_categories=_optional_count(options.get("max_categories"), "--max-categories"),
         ascertainment=options.get("ascertainment", False),
         criterion=unless_default(options.get("criterion"), "bic"),
         exhaustive=options.get("exhaustive", False),

@@ -105,13 +105,10 @@ def _metrics(arguments: Arguments) -> list[str]:
     return [_METRICS[word] for word in words]
 
 
-def _replicates(arguments: Arguments) -> int | None:
-    value = arguments.get("bs-trees", "autoMRE").lower()
-    if value in ("automre", "automre{1000}"):
-        return None
-    if value.startswith("automre"):
-        raise InputError(f"--bs-trees {arguments.get('bs-trees')} is not supported. Give autoMRE, or a number.")
-    return arguments.integer("bs-trees")
+def _replicates(arguments: Arguments) -> requests.InferOptions:
+    if automatic := re.fullmatch(r"automre(?:\{([0-9]{1,9})\})?", arguments.get("bs-trees", "autoMRE").lower()):
+        return {"max_replicates": int(automatic[1]) if automatic[1] else None}
+    return {"replicates": arguments.integer("bs-trees")}
 
 
 def _search_options(arguments: Arguments) -> requests.InferOptions:
@@ -129,7 +126,7 @@ def _search_options(arguments: Arguments) -> requests.InferOptions:
 def _search(arguments: Arguments, data: Data) -> Task:
     options = _search_options(arguments)
     if arguments.command == "all":
-        options["support"], options["replicates"] = _metrics(arguments), _replicates(arguments)
+        options.update({"support": _metrics(arguments), **_replicates(arguments)})
     options["tree"] = arguments.get("tree", "rand{1}" if arguments.command == "search1" else "") or None
     options["strategy"] = _strategy(arguments)
     rules = {arguments.choice(flag, _STOP_RULES) for flag in ("stop-rule", "stopping-criterion")} - {""}
@@ -144,7 +141,7 @@ def _search(arguments: Arguments, data: Data) -> Task:
 def _bootstrap(arguments: Arguments, data: Data) -> Task:
     """Replicates start from the model of a fitted tree, so a quick search comes first."""
     options = _search_options(arguments)
-    options["strategy"], options["support"], options["replicates"] = "fast", "fbp", _replicates(arguments)
+    options.update({"strategy": "fast", "support": "fbp", **_replicates(arguments)})
     return Task(requests.infer_request(data.alignment, **options), writers.bootstrap, ("bootstraps",))
 
 

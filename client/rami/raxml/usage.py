@@ -30,6 +30,6 @@ Run:      --seed N  --threads N|auto|auto{N}
 Model:    --brlen linked|scaled|unlinked  --blmin X  --blmax X  --opt-model on|off  --opt-branches on|off
 Search:   --adaptive [on|off]  --extra simplified-on  --spr-radius N  --lh-epsilon X
           --stop-rule, --stopping-criterion off|sn-normal|sn-rell|KH|KH-mult
-Support:  --bs-trees N|autoMRE|FILE  --bs-metric fbp,tbe,sh
+Support:  --bs-trees N|autoMRE|autoMRE{N}|FILE  --bs-metric fbp,tbe,sh
 
 Flags that tune RAxML-NG's own engine get a note. A feature that Rami lacks is an error."""

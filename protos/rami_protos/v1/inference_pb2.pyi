@@ -214,6 +214,7 @@ class InferRequest(_message.Message):
     REPLICATES_FIELD_NUMBER: _builtins.int
     CANDIDATES_FIELD_NUMBER: _builtins.int
     NO_REPORT_FIELD_NUMBER: _builtins.int
+    MAX_REPLICATES_FIELD_NUMBER: _builtins.int
     strategy: _builtins.str
     """"auto" (the default), "fast", "adaptive", "simplified" or "standard"."""
     stop_rule: _builtins.str
@@ -225,6 +226,8 @@ class InferRequest(_message.Message):
     """If absent, the bootstrap stops by the MRE criterion."""
     no_report: _builtins.bool
     """Leave out the HTML report and the drawing."""
+    max_replicates: _builtins.int
+    """Where the bootstrap stops if the MRE criterion has not been met; 1,000 if absent."""
     @_builtins.property
     def data(self) -> _data_pb2.Data: ...
     @_builtins.property
@@ -259,19 +262,24 @@ class InferRequest(_message.Message):
         replicates: _builtins.int | None = ...,
         candidates: Global___Candidates | None = ...,
         no_report: _builtins.bool = ...,
+        max_replicates: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon", "_replicates", b"_replicates", "_spr_radius", b"_spr_radius", "branches", b"branches", "candidates", b"candidates", "constraint", b"constraint", "data", b"data", "epsilon", b"epsilon", "replicates", b"replicates", "spr_radius", b"spr_radius", "starts", b"starts"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon", "_max_replicates", b"_max_replicates", "_replicates", b"_replicates", "_spr_radius", b"_spr_radius", "branches", b"branches", "candidates", b"candidates", "constraint", b"constraint", "data", b"data", "epsilon", b"epsilon", "max_replicates", b"max_replicates", "replicates", b"replicates", "spr_radius", b"spr_radius", "starts", b"starts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon", "_replicates", b"_replicates", "_spr_radius", b"_spr_radius", "branches", b"branches", "candidates", b"candidates", "constraint", b"constraint", "data", b"data", "epsilon", b"epsilon", "no_report", b"no_report", "outgroup", b"outgroup", "replicates", b"replicates", "spr_radius", b"spr_radius", "starts", b"starts", "stop_rule", b"stop_rule", "strategy", b"strategy", "support", b"support"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon", "_max_replicates", b"_max_replicates", "_replicates", b"_replicates", "_spr_radius", b"_spr_radius", "branches", b"branches", "candidates", b"candidates", "constraint", b"constraint", "data", b"data", "epsilon", b"epsilon", "max_replicates", b"max_replicates", "no_report", b"no_report", "outgroup", b"outgroup", "replicates", b"replicates", "spr_radius", b"spr_radius", "starts", b"starts", "stop_rule", b"stop_rule", "strategy", b"strategy", "support", b"support"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__epsilon: _TypeAlias = _typing.Literal["epsilon"]  # noqa: Y015
     _WhichOneofArgType__epsilon: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon"]  # noqa: Y015
+    _WhichOneofReturnType__max_replicates: _TypeAlias = _typing.Literal["max_replicates"]  # noqa: Y015
+    _WhichOneofArgType__max_replicates: _TypeAlias = _typing.Literal["_max_replicates", b"_max_replicates"]  # noqa: Y015
     _WhichOneofReturnType__replicates: _TypeAlias = _typing.Literal["replicates"]  # noqa: Y015
     _WhichOneofArgType__replicates: _TypeAlias = _typing.Literal["_replicates", b"_replicates"]  # noqa: Y015
     _WhichOneofReturnType__spr_radius: _TypeAlias = _typing.Literal["spr_radius"]  # noqa: Y015
     _WhichOneofArgType__spr_radius: _TypeAlias = _typing.Literal["_spr_radius", b"_spr_radius"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__epsilon) -> _WhichOneofReturnType__epsilon | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_replicates) -> _WhichOneofReturnType__max_replicates | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__replicates) -> _WhichOneofReturnType__replicates | None: ...
     @_typing.overload

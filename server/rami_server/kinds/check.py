@@ -1,7 +1,6 @@
 """`rami check`: what was read, what is odd about it, and the memory that a search needs."""
 
 import numpy as np
-from rami_engine.likelihood.memory import memory_needed
 
 from rami_engine.alignment.characters import to_characters
 from rami_engine.alignment.dataset import Dataset
@@ -12,6 +11,7 @@ from rami_engine.alignment.summary import summarise
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.phylip import write_phylip
 from rami_engine.formats.ranges import write_ranges
+from rami_engine.likelihood.memory import memory_needed
 from rami_engine.models.spelling import model_name
 from rami_protos.v1.inference_pb2 import CheckRequest
 from rami_server.kinds.fitted import lines

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from rami_engine.likelihood.ancestral import Ancestral
-from rami_engine.likelihood.fit import Fit, FitTree
 
 from rami_engine.formats.newick import write_newick
+from rami_engine.likelihood.ancestral import Ancestral
+from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.models.model import FrequencyMode, Model
 from rami_engine.models.spelling import model_name
 from rami_engine.wording import counted, listed

@@ -4,11 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rami_engine.likelihood.fit import Fit
-
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.partitions import write_models
+from rami_engine.likelihood.fit import Fit
 from rami_engine.models.criteria import criteria, free_parameters
 from rami_engine.models.model import Linkage
 from rami_engine.models.spelling import model_name, spell_model

@@ -2,13 +2,12 @@
 
 import dataclasses
 
-from rami_engine.likelihood.fit import FitTree
-from rami_engine.search.plan import SearchOptions, search_trees
-from rami_engine.selection.plan import select_models
-
 from rami_engine.difficulty.plan import predict_difficulty
 from rami_engine.errors import InputError
+from rami_engine.likelihood.fit import FitTree
+from rami_engine.search.plan import SearchOptions, search_trees
 from rami_engine.search.starts import MakeStart
+from rami_engine.selection.plan import select_models
 from rami_engine.support.options import SupportOptions, parse_metrics
 from rami_engine.support.plan import estimate_support
 from rami_engine.support.summary import compare_searches
@@ -37,6 +36,7 @@ def prepare(request: InferRequest, job: JobContext) -> Work[Inference]:
     support = SupportOptions(
         metrics=parse_metrics(request.support),
         replicates=request.replicates if request.HasField("replicates") else None,
+        max_replicates=request.max_replicates if request.HasField("max_replicates") else None,
         seed=job.seed,
         branches=branches,
         constraint=given.constraint,

@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from rami_engine.likelihood.fit import Fit
-from rami_engine.search.plan import Searched, SearchOptions
-from rami_engine.selection.plan import Selection
-
 from rami_engine.difficulty.explanation import explain
 from rami_engine.difficulty.plan import Difficulty
+from rami_engine.likelihood.fit import Fit
 from rami_engine.models.model import Model
+from rami_engine.search.plan import Searched, SearchOptions
+from rami_engine.selection.plan import Selection
 from rami_engine.support.estimates import Estimates
 from rami_engine.support.summary import SearchComparison
 from rami_engine.trees.tree import Tree

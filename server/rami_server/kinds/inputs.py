@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from rami_engine.likelihood.fit import BranchOptions
 
 from rami_engine.errors import InputError
 from rami_engine.formats.load import Loaded, load
 from rami_engine.formats.trees import read_trees
+from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.models.model import Linkage
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import find_taxa

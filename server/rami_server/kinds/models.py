@@ -2,14 +2,13 @@
 
 import dataclasses
 
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.errors import InputError
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.selection.candidates import check_options
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import Selection, select_models
 from rami_engine.selection.ranking import describe
-
-from rami_engine.alignment.dataset import Dataset
-from rami_engine.errors import InputError
 from rami_protos.v1.inference_pb2 import Candidates, ModelsRequest
 from rami_server.kinds import inputs
 from rami_server.kinds.fitted import Presenter, merged

@@ -3,15 +3,15 @@
 import dataclasses
 
 import numpy as np
-from rami_engine.likelihood.ancestral import Ancestral
-from rami_engine.search.plan import SearchOptions, search_trees
 
 from rami_engine import limits
 from rami_engine.alignment.dataset import Dataset, DataType, Partition
 from rami_engine.alignment.patterns import make_partition
 from rami_engine.difficulty.plan import predict_difficulty
 from rami_engine.errors import InputError
+from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.models.parse import default_model
+from rami_engine.search.plan import SearchOptions, search_trees
 from rami_engine.support.options import METRICS, SupportOptions
 from rami_engine.support.plan import estimate_support
 from rami_engine.work.plan import Plan, run

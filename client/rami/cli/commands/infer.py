@@ -58,6 +58,7 @@ def _describe(result: Result) -> str:
 @starts_option
 @click.option("--support", metavar="LIST", help="Branch support: any of fbp,tbe,ufboot,sh-alrt.")
 @click.option("--replicates", metavar="N|auto", help="Bootstrap replicates.  [default: auto]")
+@click.option("--max-replicates", type=int, metavar="N", help="The most that auto may take.  [default: 1000]")
 @outgroup_option
 @constraint_option
 @click.option("--spr-radius", type=int, metavar="N", help="How many branches away a subtree may be regrafted.")

@@ -1,0 +1,110 @@
+"""`rami-raxml` as scripts use it: its files, and the lines of its log."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.commands.samples import TREE, WRONG_TREE, evolve, fasta, jukes_cantor, rf, tip_names
+
+GENE = evolve()
+
+
+@pytest.fixture
+def raxml(shared_daemon, tmp_path):
+    (tmp_path / "gene.fa").write_bytes(fasta(GENE))
+    (tmp_path / "true.nwk").write_text(TREE)
+    (tmp_path / "three.nwk").write_text("\n".join([TREE, WRONG_TREE, TREE]))
+
+    def run(flags, code=0):
+        command = [sys.executable, "-c", "from rami.raxml import main; main()", *flags.split()]
+        process = subprocess.run(command, cwd=tmp_path, env=shared_daemon.environment, capture_output=True, text=True)
+        assert process.returncode == code, process.stderr
+        return process.stdout
+
+    return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda name, prefix="x": (tmp_path / f"{prefix}.raxml.{name}").read_text()
+
+
+def value(text, label):
+    return float(re.search(rf"^{re.escape(label)}: (\S+)", text, re.MULTILINE)[1])
+
+
+def test_all_writes_every_file_and_its_model_and_tree_read_back(raxml, read):
+    printed = raxml("--all --msa gene.fa --model HKY+G --tree pars{1},rand{1} --bs-trees 5 --simd avx --prefix x")
+    assert "NOTE: --simd has no effect" in printed
+    assert rf(read("bestTree"), TREE) == rf(read("support"), TREE) == 0
+    assert [len(read(name).splitlines()) for name in ("mlTrees", "startTree", "bootstraps")] == [2, 2, 5]
+    assert len(re.findall(r"ML tree search #\d, logLikelihood: -\d+\.\d{6}\n", read("log"))) == 2
+    assert re.search(r"^AIC score: \S+ / AICc score: \S+ / BIC score: \S+$", read("log"), re.MULTILINE)
+    assert value(read("log"), "Free parameters (model + branch lengths)") == 13 + 5
+    assert value(read("log"), "Elapsed time") > 0
+    again = raxml("--loglh --msa gene.fa --model x.raxml.bestModel --tree x.raxml.bestTree")
+    assert value(again, "Final LogLikelihood") == pytest.approx(value(read("log"), "Final LogLikelihood"), abs=1e-4)
+
+
+def test_results_are_replaced_only_with_redo(raxml, read, tmp_path):
+    raxml("--start --msa gene.fa --model JC --tree rand{2} --seed 1")
+    before = read("startTree", "gene.fa"), read("log", "gene.fa")
+    assert "--redo" in raxml("--start --msa gene.fa --model JC --tree pars{3}", code=2)
+    assert (read("startTree", "gene.fa"), read("log", "gene.fa")) == before
+    raxml("--start --msa gene.fa --model JC --tree pars{3} --redo")
+    assert len(read("startTree", "gene.fa").splitlines()) == 3
+
+
+def test_a_parsed_alignment_carries_its_model(raxml, tmp_path):
+    assert "Alignment sites / patterns: 400 / " in raxml("--parse --msa gene.fa --model JC --prefix x")
+    (tmp_path / "gene.fa").unlink()
+    printed = raxml("--loglh --msa x.raxml.rba --tree true.nwk --precision 9")
+    assert value(printed, "Final LogLikelihood") == pytest.approx(sum(jukes_cantor(GENE, TREE)), abs=1e-7)
+    assert sorted(path.name for path in tmp_path.glob("*.raxml.*")) == ["x.raxml.log", "x.raxml.rba"]
+
+
+def test_site_likelihoods_and_ancestors(raxml, read):
+    fixed = "--msa gene.fa --model JC --tree true.nwk --opt-branches off --precision 2"
+    raxml(f"--sitelh {fixed} --prefix x")
+    assert [float(word) for word in read("siteLH").split()[3:]] == pytest.approx(jukes_cantor(GENE, TREE), abs=1e-6)
+    assert "a:0.10," in read("bestTree")
+    raxml(f"--ancestral {fixed} --prefix y")
+    header, first, *_ = (line.split("\t") for line in read("ancestralProbs", "y").splitlines())
+    assert header == ["Node", "Site", "State", "p_A", "p_C", "p_G", "p_T"]
+    states = dict(line.split("\t") for line in read("ancestralStates", "y").splitlines())
+    assert states[first[0]][0] == first[2]
+    assert sorted(re.findall(r"Node\d", read("ancestralTree", "y"))) == sorted(states)
+
+
+def test_distances_consensus_and_support(raxml, read):
+    raxml("--rfdist three.nwk --prefix x")
+    apart = rf(TREE, WRONG_TREE)
+    assert (
+        read("rfDistances") == f"0\t1\t{apart}\t{apart / 10:.6f}\n0\t2\t0\t0.000000\n1\t2\t{apart}\t{apart / 10:.6f}\n"
+    )
+    assert value(read("log"), "Number of unique topologies in this tree set") == 2
+    assert value(read("log"), "Average relative RF distance in this tree set") == pytest.approx(apart / 15, abs=1e-6)
+    raxml("--consense MR60 --tree three.nwk --prefix x")
+    assert rf(read("consensusTreeMR60"), TREE) == 0
+    raxml("--support --tree true.nwk --bs-trees three.nwk --bs-metric fbp,tbe --prefix x")
+    assert re.findall(r"\)(\d+):", read("supportFBP")) == ["67"] * 5
+    assert tip_names(read("supportTBE")) == sorted(GENE)
+
+
+def test_bootstrap_difficulty_and_model_selection(raxml, read):
+    assert "NOTE: The seed is 1" in raxml("--bootstrap --msa gene.fa --model JC --bs-trees 4 --prefix x")
+    assert [tip_names(tree) for tree in read("bootstraps").splitlines()] == [sorted(GENE)] * 4
+    assert re.search(r"Predicted difficulty: 0\.[012]\d\n", raxml("--pythia --msa gene.fa --nofiles"))
+    raxml("--moose --msa gene.fa --prefix x")
+    assert read("moose.bestModel") == "JC, noname = 1-400\n"
+
+
+def test_an_error_is_on_standard_output_and_in_the_log(raxml, read):
+    assert "ERROR: " in raxml("--check --msa gene.fa --model GRT --prefix x", code=2)
+    assert re.search(r"^ERROR: .*GRT", read("log"), re.MULTILINE)
+
+
+def test_with_no_arguments_it_gives_the_version_that_drivers_look_for(raxml):
+    assert re.search(r"RAxML-NG v\. 2\.", raxml(""))
