@@ -1,7 +1,10 @@
+import functools
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.daemons import Daemon
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -14,3 +17,29 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def shared_daemon(tmp_path_factory):
+    with Daemon(tmp_path_factory.mktemp("daemon")) as daemon:
+        yield daemon.start()
+
+
+@pytest.fixture(scope="session")
+def client(shared_daemon):
+    """A client of a real daemon that all tests share."""
+    with shared_daemon.client() as client:
+        yield client
+
+
+@pytest.fixture
+def cli(shared_daemon, tmp_path):
+    """Runs the real `rami` against the shared daemon, in the test's folder."""
+    return functools.partial(shared_daemon.cli, cwd=tmp_path)
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    """A daemon for this test alone, not yet started."""
+    with Daemon(tmp_path) as daemon:
+        yield daemon

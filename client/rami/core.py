@@ -116,7 +116,7 @@ class Core:
                 on_progress(update)
         chunks = self._result_chunks(id, wait=True)
         job = chunks[0].job
-        if chunks[0].summary:
+        if any(chunk.summary for chunk in chunks):
             return Result.from_chunks(chunks)
         if job.state == pb.CANCELLED:
             raise JobError(f"Job {job.id} was cancelled.")

@@ -6,14 +6,13 @@ import time
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from pathlib import Path
-from urllib.parse import quote
 
 import grpc
 
 from rami import launch
 from rami.errors import DaemonError, InputError, JobError, JobPaused
 from rami.home import Home, temporary_folder
-from rami_protos.addresses import is_listening, is_loopback
+from rami_protos.addresses import is_listening, is_loopback, unix_address
 
 # With a pool of its own, a new channel connects at once, and does not inherit an old one's back-off.
 _OPTIONS = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
@@ -37,17 +36,13 @@ class Endpoint(ABC):
         self.close()
 
 
-def _unix_address(path: Path) -> str:
-    return f"unix:{quote(os.fsencode(path))}"
-
-
 class SharedDaemon(Endpoint):
     """This user's daemon on this host."""
 
     def __init__(self, home: Home) -> None:
         self.home = home
         self.name = str(home.folder)
-        self.address = _unix_address(home.socket)
+        self.address = unix_address(home.socket)
 
     def open(self, start: bool) -> grpc.Channel | None:
         self.home.check()
@@ -70,7 +65,7 @@ class PrivateDaemon(Endpoint):
     def __init__(self, database: Path) -> None:
         self.name = str(database)
         self._socket = temporary_folder() / f"{os.urandom(8).hex()}.sock"
-        self.address = _unix_address(self._socket)
+        self.address = unix_address(self._socket)
         self._process = launch.start_private(launch.place_arguments(database.absolute(), self._socket))
 
     def open(self, start: bool) -> grpc.Channel:

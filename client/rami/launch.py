@@ -41,7 +41,7 @@ def start_shared(home: Home) -> None:
         environment["RAMI_CACHE"] = os.path.abspath(cache)
     try:
         process = _start(
-            [*place_arguments(home.database, home.socket), f"--idle={IDLE_SECONDS}", "--shared"],
+            [*place_arguments(home.database, home.socket), f"--idle={IDLE_SECONDS}"],
             f"See {home.log}.",
             stdin=subprocess.DEVNULL,
             stdout=log,

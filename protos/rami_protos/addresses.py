@@ -1,7 +1,14 @@
 """What both ends need to know of an address."""
 
 import ipaddress
+import os
 import socket
+from urllib.parse import quote
+
+
+def unix_address(path: os.PathLike[str]) -> str:
+    """gRPC reads an address as a URI."""
+    return f"unix:{quote(os.fsencode(path))}"
 
 
 def is_loopback(address: str) -> bool:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rami_protos.launcher import launched_rank
 
 # Slurm, PBS, LSF, Grid Engine and Flux; then MPI launchers, even with one rank.
-_VARIABLES = (
+BATCH_VARIABLES = (
     "SLURM_JOB_ID",
     "PBS_JOBID",
     "LSB_JOBID",
@@ -20,7 +20,7 @@ _VARIABLES = (
 
 def in_batch_job() -> bool:
     """There, a daemon that outlives its command would be killed, or would serve one allocation on another's cores."""
-    return any(os.environ.get(name) for name in _VARIABLES)
+    return any(os.environ.get(name) for name in BATCH_VARIABLES)
 
 
 @contextmanager

@@ -115,7 +115,7 @@ def follow(client: Client, job: JobOptions, request: JobRequest) -> Result:
 def deliver(result: Result, prefix: str | None, job: JobOptions, describe: Callable[[Result], str] | None) -> None:
     paths = [] if prefix is None else result.write(prefix)
     if job.json:
-        print(json.dumps(result.summary, indent=2))
+        sys.stdout.write(result.files["json"].decode())
     elif text := describe and describe(result):
         print(text, flush=True)
     if paths and not job.quiet:

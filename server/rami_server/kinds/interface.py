@@ -78,9 +78,6 @@ class Work(Generic[Outcome]):
     """Without one, `finish` gets None."""
     dataset: Dataset | None = None
     """The units' `workspace.dataset`."""
-    states: tuple[int, ...] | None = None
-    """The state counts whose likelihood kernels the plan needs; by default, those of the dataset. Any that are not
-    in the cache are compiled first, as a progress stage."""
     best_so_far: Callable[[Progress], Output] | None = None
     """The result of an unfinished job, from the best tree that a unit has reported. The plan may not have started."""
     reports_best: Callable[[str], bool] = lambda key: True

@@ -1,6 +1,7 @@
 """`rami status`."""
 
 from json import dumps
+from urllib.parse import unquote
 
 import click
 
@@ -30,10 +31,11 @@ def _describe(status: Status) -> str:
 def command(json: bool, server: str | None) -> int:
     """Show whether a daemon runs, and on what. Starts none, and exits with 3 if none runs."""
     with Client(server) as client:
-        status = client.status()
+        status, address = client.status(), client.address
     if json:
+        socket = unquote(address.removeprefix("unix:")) if address.startswith("unix:") else None
         values = {field.name: status and getattr(status, field.name) for field in Status.DESCRIPTOR.fields}
-        print(dumps({"running": status is not None, **values}, indent=2))
+        print(dumps({"running": status is not None, "socket": socket, **values}, indent=2))
     else:
         print(_describe(status) if status else "No daemon is running.")
     return 0 if status else DaemonError.exit_code

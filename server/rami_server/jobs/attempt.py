@@ -1,0 +1,107 @@
+"""One unbroken stretch of a job's running: listens to the scheduler, and ends the job."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+from rami_engine.trees.topology import Topology
+from rami_engine.work.plan import Note
+from rami_engine.work.unit import Progress
+from rami_protos.v1 import service_pb2 as pb
+from rami_server.jobs.context import Context
+from rami_server.jobs.job import Job
+from rami_server.jobs.output import render
+from rami_server.kinds.interface import Output, Work
+from rami_server.scheduling.job import Checkpoint, Listener
+from rami_server.status_codes import explain
+
+OUT_OF_TIME = "The time limit passed. Submit the job again to go on."
+UNFINISHED = "The job is unfinished. This is its best tree so far."
+
+
+class Attempt(Listener):
+    """Has no effect once it is not the job's `attempt`: a call may still be in flight when the job is paused."""
+
+    def __init__(self, job: Job, context: Context, work: Work[Any], finishers: Executor, *, wraps_up: bool = False):
+        self.context, self.work = context, work
+        self.wraps_up = wraps_up
+        """The time limit has passed, and the plan is the kind's `wrap_up`. None of its work is saved."""
+        self.is_finishing = False
+        self._job, self._finishers = job, finishers
+        self._notes = 0
+        self._topologies: dict[str, Topology] = {}
+
+    def noted(self, note: Note) -> None:
+        job = self._job
+        with job.lock:
+            if job.attempt is not self:
+                return
+            if note.stage:
+                job.row.stage, job.row.units_done, job.row.units_expected = note.stage, 0, note.units
+            self._notes += 1
+            if note.warning:
+                self.context.warn(note.message)
+            elif self.wraps_up or self._notes > job.row.notes:
+                job.log(note.message, stage=note.stage)
+            if not self.wraps_up:
+                job.row.notes = max(job.row.notes, self._notes)
+
+    def progressed(self, key: str, progress: Progress) -> None:
+        job, log_likelihood = self._job, progress.log_likelihood
+        with job.lock:
+            if job.attempt is not self:
+                return
+            if progress.message:
+                job.log(progress.message)
+            if self.wraps_up or not self.work.reports_best(key):
+                return
+            if log_likelihood is not None:
+                if not math.isfinite(log_likelihood):
+                    return
+                job.trace(key, log_likelihood)
+            if progress.topology is not None:
+                self._topologies[key] = progress.topology
+            if key in self._topologies:
+                job.offer_best(Progress(log_likelihood=log_likelihood, topology=self._topologies[key]))
+
+    def unit_finished(self, key: str, restored: bool) -> None:
+        with self._job.lock:
+            self._topologies.pop(key, None)
+            if self._job.attempt is self:
+                row = self._job.row
+                row.units_done = min(row.units_done + 1, row.units_expected or row.units_done + 1)
+
+    def finished(self, outcome: Any) -> None:
+        self.is_finishing = True
+        self._finishers.submit(self.finish, lambda: self.work.finish(outcome))
+
+    def failed(self, error: Exception, checkpoint: Checkpoint) -> None:
+        reason, message = explain(error)
+        with self._job.lock:
+            if self._job.attempt is self:
+                self.save(checkpoint)
+                self._job.end(pb.FAILED, message, reason=reason)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        with self._job.lock:
+            if self._job.attempt is self and not self.wraps_up:
+                self._job.save(checkpoint)
+
+    def finish(self, make_output: Callable[[], Output]) -> None:
+        job = self._job
+        try:
+            output = make_output()
+            files = render(output, job, self.context.warnings, complete=not self.wraps_up)
+        except Exception as error:
+            self.failed(error, Checkpoint())
+            return
+        with job.lock:
+            if job.attempt is not self:
+                return
+            if isinstance(log_likelihood := output.summary.get("log_likelihood"), float):
+                job.row.log_likelihood = float(log_likelihood)
+            if self.wraps_up:
+                job.end(pb.PAUSED, OUT_OF_TIME, output=files, out_of_time=True)
+            else:
+                job.end(pb.SUCCEEDED, output=files)

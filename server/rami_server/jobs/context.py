@@ -1,0 +1,61 @@
+"""What a job kind sees of the daemon."""
+
+import itertools
+from collections.abc import Callable, Hashable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from rami_engine.alignment.dataset import Dataset, DataType
+from rami_protos.v1.file_pb2 import File
+from rami_server import kinds
+from rami_server.jobs.job import Job
+from rami_server.kinds.interface import Value, Work
+from rami_server.scheduling.scheduler import Scheduler
+from rami_server.store.files import FileStore
+
+_dataset_keys: WeakKeyDictionary[Dataset, str] = WeakKeyDictionary()
+_dataset_numbers = itertools.count()
+
+
+def dataset_key(dataset: Dataset) -> str:
+    """The same for as long as the object lives, and never given to another."""
+    return _dataset_keys.setdefault(dataset, f"dataset {next(_dataset_numbers)}")
+
+
+class Context:
+    """A `JobContext`, for one run of a kind's `prepare` and of the plan that it gives."""
+
+    def __init__(self, job: Job, scheduler: Scheduler, files: FileStore) -> None:
+        self.id = job.id
+        self.seed = job.request.seed
+        self.data_type = DataType(job.request.data_type) if job.request.data_type else None
+        self.traces = job.traces
+        self.memory_budget = scheduler.memory_budget
+        self.warnings: list[str] = []
+        self._job, self._scheduler, self._files = job, scheduler, files
+        self._logged = {event.message for event in job.events}
+
+    def prepare(self) -> Work[Any]:
+        kind = self._job.row.kind
+        return kinds.find(kind)(getattr(self._job.request, kind), self)
+
+    @property
+    def seconds(self) -> float:
+        return self._job.seconds
+
+    def read(self, file: File) -> bytes:
+        content = self._job.contents.get(file.sha256)
+        return self._files.read(file.sha256) if content is None else content
+
+    def resident(self, key: Hashable, build: Callable[[], Value], size: Callable[[Value], int]) -> Value:
+        return self._scheduler.residents.of(key).shared(key, build, size)
+
+    def log(self, message: str, *, warning: bool = False, stage: str = "") -> None:
+        if message not in self._logged:
+            self._logged.add(message)
+            self._job.log(message, warning=warning, stage=stage)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+        self.log(message, warning=True)

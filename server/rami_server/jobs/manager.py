@@ -1,0 +1,251 @@
+"""What can be done to a job. Every method but `peek` may block."""
+
+import itertools
+import math
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from weakref import WeakValueDictionary
+
+from rami_engine.errors import InputError, LimitError
+from rami_protos.files import files_in
+from rami_protos.v1 import service_pb2 as pb
+from rami_server.errors import StorageError, UnknownFile, UnknownJob, WrongState
+from rami_server.jobs.identity import ID_DIGITS, Identified, identify
+from rami_server.jobs.job import Job
+from rami_server.jobs.runner import Runner
+from rami_server.jobs.writer import Writer
+from rami_server.scheduling.job import Checkpoint
+from rami_server.scheduling.scheduler import Scheduler
+from rami_server.status_codes import explain, failure
+from rami_server.store.database import Database
+from rami_server.store.files import FileStore
+from rami_server.store.jobs import JobStore
+from rami_server.store.records import JobRow, StoredJob
+
+RUNNING_JOBS = 10_000
+CRASHES = 3
+PAGE_SIZE = 1000
+
+
+class Manager:
+    def __init__(self, database: Database, scheduler: Scheduler) -> None:
+        self.store, self.files = JobStore(database), FileStore(database)
+        # Events that a killed daemon sent but never wrote must not lend their numbers to new ones.
+        self._sequence = itertools.count(((self.store.record_start() - 1) << 32) + 1)
+        self.files.sweep()
+        self.runner = Runner(scheduler, self.files)
+        self.writer = Writer(self.store, self.runner)
+        self._locks: WeakValueDictionary[str, threading.RLock] = WeakValueDictionary()
+        self._locks_lock = threading.Lock()
+
+    def running(self) -> list[Job]:
+        return [job for job in self.writer.snapshot() if job.is_running]
+
+    def peek(self, id: str) -> Job | None:
+        """The job with this whole id, if it is in memory."""
+        job = self.writer.jobs.get(id)
+        return None if job is None or job.gone else job
+
+    def find(self, id: str) -> Job:
+        """By any start of its id that no other job shares."""
+        if not re.fullmatch("[0-9a-f]+", id):
+            raise UnknownJob(id)
+        ids = {id}
+        if len(id) < ID_DIGITS:
+            ids = {job.id for job in self.writer.snapshot() if job.id.startswith(id)}
+            ids.update(self.store.ids_starting_with(id, 2))
+        if len(ids) > 1:
+            raise InputError(f"Several jobs have an id that starts with {id}. Give more of it.")
+        if not (ids and (job := self._load(ids.pop()))):
+            raise UnknownJob(id)
+        return job
+
+    def page(self, request: pb.ListJobsRequest) -> pb.ListJobsResponse:
+        size, before = min(request.page_size or PAGE_SIZE, PAGE_SIZE), None
+        if request.page_token:
+            try:
+                submitted_at, id = request.page_token.split()
+                before = float(submitted_at), id
+            except ValueError:
+                raise InputError("The page token is not one that this daemon gave.") from None
+        if not self.writer.fault:
+            with suppress(StorageError):
+                self.writer.flush()
+        rows = self.store.page(size, before)
+        token = f"{rows[-1].submitted_at!r} {rows[-1].id}" if len(rows) == size else ""
+        return pb.ListJobsResponse(
+            jobs=[(self.peek(row.id) or row).as_message() for row in rows], next_page_token=token
+        )
+
+    def submit(self, submission: pb.SubmitRequest) -> tuple[Job, bool]:
+        """The job, and whether it was known."""
+        if not 0 <= submission.time_limit_seconds < math.inf:
+            raise InputError(f"The time limit is {submission.time_limit_seconds:g} seconds. Give a number above 0.")
+        wanted = identify(submission.request)
+        with self._exclusive(wanted.id):
+            job = self._load(wanted.id)
+            known = job is not None and not submission.redo
+            if job is None or submission.redo:
+                job = self._create(wanted, submission, replacing=job)
+            elif job.is_running:
+                if submission.time_limit_seconds or submission.threads:
+                    self._limit_running(job, submission)
+            elif job.row.state != pb.SUCCEEDED and job.row.crashes < CRASHES:
+                self._restart(job, submission)
+        if not submission.attached:
+            self.writer.flush()
+        return job, known
+
+    def pause(self, id: str) -> Job:
+        with self._changing(id) as job:
+            self.runner.withdraw(job)
+            if job.is_running:
+                job.log("Paused.")
+                job.end(pb.PAUSED)
+            elif job.row.state != pb.PAUSED:
+                raise WrongState(f"Job {job.id} is not running.")
+        return job
+
+    def resume(self, id: str) -> Job:
+        with self._changing(id) as job:
+            if not job.is_running and job.row.state != pb.SUCCEEDED:
+                job.row.crashes = 0
+                self._restart(job, pb.SubmitRequest(threads=job.row.threads))
+        return job
+
+    def cancel(self, id: str) -> Job:
+        with self._changing(id) as job:
+            self.runner.withdraw(job)
+            if job.row.state == pb.SUCCEEDED:
+                raise WrongState(f"Job {job.id} has finished. `rami delete {job.id}` removes it.")
+            if job.row.state != pb.CANCELLED:
+                job.log("Cancelled.")
+                job.end(pb.CANCELLED)
+        return job
+
+    def delete(self, id: str) -> None:
+        with self._changing(id) as job:
+            self.runner.withdraw(job)
+            job.erase()
+        self.files.release(job, [file.sha256 for file in files_in(job.request)])
+
+    def expire(self, job: Job) -> None:
+        with self._exclusive(job.id):
+            self.runner.expire(job)
+
+    def recover(self, job: Job) -> None:
+        """Go on with a job that ran when the last daemon ended."""
+        with self._exclusive(job.id):
+            if not job.is_running or job.attempt:
+                return
+            try:
+                job.log("Resumed after a restart of the daemon.")
+                self.runner.start(job, self.runner.prepare(job), self.store.checkpoint(job.id))
+            except Exception as error:
+                reason, message = explain(error)
+                job.end(pb.FAILED, message, reason=reason)
+
+    def output(self, job: Job) -> tuple[dict[str, bytes], bool]:
+        """The result's files, and whether they are those of the finished job."""
+        with job.lock:
+            state, out_of_time, output = job.row.state, job.row.out_of_time, job.output
+        if state == pb.FAILED:
+            raise failure(job.row.reason, job.row.message)
+        if state == pb.SUCCEEDED or out_of_time:
+            return self.store.output(job.id) if output is None else output, not out_of_time
+        return self.runner.best_so_far(job), False
+
+    def _load(self, id: str) -> Job | None:
+        if job := self.writer.jobs.get(id):
+            return None if job.gone else job
+        stored = self.store.load(id)
+        # It may have been submitted meanwhile, and only the one in memory hears of its progress.
+        return self.peek(id) or (stored and Job(stored, self._sequence))
+
+    @contextmanager
+    def _exclusive(self, id: str) -> Iterator[None]:
+        with self._locks_lock:
+            lock = self._locks.setdefault(id, threading.RLock())
+        with lock:
+            yield
+
+    @contextmanager
+    def _changing(self, id: str) -> Iterator[Job]:
+        id = self.find(id).id
+        with self._exclusive(id):
+            job = self.find(id)
+            yield job
+            self.writer.keep(job)
+        self.writer.flush()
+
+    def _admit(self) -> None:
+        if self.writer.fault:
+            raise StorageError(self.writer.fault)
+        if len(self.writer.jobs) >= RUNNING_JOBS and len(self.running()) >= RUNNING_JOBS:
+            raise LimitError(f"The daemon has {RUNNING_JOBS:,} unfinished jobs, which is its limit. Submit this later.")
+
+    def _create(self, wanted: Identified, submission: pb.SubmitRequest, replacing: Job | None) -> Job:
+        self._admit()
+        row = JobRow(id=wanted.id, kind=wanted.kind, name=wanted.name, submitted_at=time.time())
+        row.threads, row.deadline = submission.threads, submission.time_limit_seconds or None
+        request = wanted.request.SerializeToString()
+        job = Job(StoredJob(row, request), self._sequence)
+        job.start_clock()
+        job.contents = wanted.files
+        self.files.hold(job, tuple(wanted.files))
+        for sha256, content in wanted.files.items():
+            if content is None and not self.files.has(sha256):
+                self.writer.flush()  # It may have come with a job that is not yet written.
+                if not self.files.has(sha256):
+                    raise UnknownFile(sha256)
+        attempt = self.runner.prepare(job)
+        change = job.touch()
+        change.erase, change.request, change.files = replacing is not None, request, wanted.files
+        if replacing:
+            self.runner.withdraw(replacing)
+        # A deleted job whose rows are not yet erased gives way here too.
+        change.erase |= wanted.id in self.writer.jobs
+        self.writer.keep(job)
+        if replacing:
+            replacing.erase()
+        self.runner.start(job, attempt, Checkpoint())
+        return job
+
+    def _restart(self, job: Job, submission: pb.SubmitRequest) -> None:
+        self._admit()
+        if job.id in self.writer.jobs:
+            self.writer.flush()
+        attempt, checkpoint = self.runner.prepare(job), self.store.checkpoint(job.id)
+        with job.lock:
+            self._set_limits(job, submission.threads, submission.time_limit_seconds)
+            job.row.state = pb.RUNNING
+            job.log("Resumed.")
+        self.writer.keep(job)
+        self.runner.start(job, attempt, checkpoint)
+
+    def _limit_running(self, job: Job, submission: pb.SubmitRequest) -> None:
+        """A second submission's limits replace the first's."""
+        changes_threads = submission.threads not in (0, job.row.threads)
+        with job.lock:
+            self._set_limits(job, submission.threads or job.row.threads, submission.time_limit_seconds)
+        if changes_threads and (attempt := job.attempt) and not (attempt.is_finishing or attempt.wraps_up):
+            fresh = self.runner.prepare(job)
+            self.runner.withdraw(job)
+            try:
+                self.writer.flush()
+                checkpoint = self.store.checkpoint(job.id)
+            except StorageError:
+                job.end(pb.PAUSED)
+                raise
+            if job.is_running:
+                self.runner.start(job, fresh, checkpoint)
+
+    @staticmethod
+    def _set_limits(job: Job, threads: int, seconds: float) -> None:
+        job.row.threads = threads
+        if seconds:
+            job.row.deadline = job.seconds + seconds
+        job.touch()

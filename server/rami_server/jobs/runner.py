@@ -1,0 +1,111 @@
+"""Puts jobs on the scheduler, and takes them off."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from rami_engine.work.plan import Plan
+from rami_protos.v1 import service_pb2 as pb
+from rami_server.errors import WrongState
+from rami_server.jobs.attempt import OUT_OF_TIME, UNFINISHED, Attempt
+from rami_server.jobs.context import Context, dataset_key
+from rami_server.jobs.job import Job
+from rami_server.jobs.output import render
+from rami_server.scheduling import job as scheduling
+from rami_server.scheduling.job import Checkpoint
+from rami_server.scheduling.scheduler import Scheduler
+from rami_server.store.files import FileStore
+
+_FINISHERS = 4
+
+
+class Runner:
+    """Callers let only one thread at a time start, withdraw or expire any one job."""
+
+    def __init__(self, scheduler: Scheduler, files: FileStore) -> None:
+        self.scheduler = scheduler
+        self._files = files
+        self._finishers = ThreadPoolExecutor(_FINISHERS, "finisher")
+        # Keeps checkpoints in order: one that is being collected must not land on top of a withdrawn job's last.
+        self._order = threading.RLock()
+
+    def prepare(self, job: Job) -> Attempt:
+        """Reads and checks the job's input."""
+        context = Context(job, self.scheduler, self._files)
+        return Attempt(job, context, context.prepare(), self._finishers)
+
+    def start(self, job: Job, attempt: Attempt, checkpoint: Checkpoint) -> None:
+        with job.lock:
+            row = job.row
+            row.state, row.reason, row.message, row.out_of_time = pb.RUNNING, pb.REASON_UNSPECIFIED, "", False
+            row.units_done = 0
+            job.attempt = attempt
+            job.start_clock()
+            job.touch()
+        if attempt.work.plan is None:
+            attempt.finished(None)
+        else:
+            self._submit(job, attempt, attempt.work.plan, checkpoint)
+
+    def withdraw(self, job: Job) -> None:
+        """Save the job's work. The caller then ends the job, or gives it a new attempt."""
+        with self._order:
+            checkpoint = self.scheduler.withdraw(job.id)
+            with job.lock:
+                if job.attempt:
+                    job.attempt.save(checkpoint)
+                job.attempt = None
+
+    def collect(self, jobs: dict[str, Job]) -> None:
+        """Hand each job what its units have done since the last call."""
+        with self._order:
+            for id, checkpoint in self.scheduler.checkpoint().items():
+                if (job := jobs.get(str(id))) and (attempt := job.attempt):
+                    attempt.save(checkpoint)
+
+    def is_overdue(self, job: Job) -> bool:
+        attempt, deadline = job.attempt, job.row.deadline
+        if attempt is None or deadline is None or attempt.wraps_up or attempt.is_finishing or job.seconds < deadline:
+            return False
+        # A kind that needs a tree to show goes on until it has one.
+        return bool(attempt.work.wrap_up or job.best or not attempt.work.best_so_far)
+
+    def expire(self, job: Job) -> None:
+        """Pause a job whose time limit has passed, with as good a result as its kind can give."""
+        attempt = job.attempt
+        if attempt is None or not self.is_overdue(job):
+            return
+        self.withdraw(job)
+        if not job.is_running:
+            return
+        work, best = attempt.work, job.best
+        last = job.attempt = Attempt(job, attempt.context, work, self._finishers, wraps_up=True)
+        if work.wrap_up:
+            self._submit(job, last, work.wrap_up(best), Checkpoint())
+        elif (best_so_far := work.best_so_far) and best:
+            attempt.context.warn(UNFINISHED)
+            last.finish(lambda: best_so_far(best))
+        else:
+            job.end(pb.PAUSED, OUT_OF_TIME, output={}, out_of_time=True)
+
+    def best_so_far(self, job: Job) -> dict[str, bytes]:
+        best = job.best
+        attempt = best and (job.attempt or self.prepare(job))
+        if not (best and attempt and attempt.work.best_so_far):
+            raise WrongState(f"Job {job.id} is {pb.JobState.Name(job.row.state).lower()}, and has no result yet.")
+        return render(attempt.work.best_so_far(best), job, [*attempt.context.warnings, UNFINISHED], complete=False)
+
+    def _submit(self, job: Job, attempt: Attempt, plan: Plan[Any], checkpoint: Checkpoint) -> None:
+        dataset = attempt.work.dataset
+        data: dict[str, Any] = {} if dataset is None else {"dataset": dataset, "dataset_key": dataset_key(dataset)}
+        self.scheduler.submit(
+            scheduling.Job(
+                id=job.id,
+                plan=plan,
+                listener=attempt,
+                results=checkpoint.results,
+                states=checkpoint.states,
+                threads=job.row.threads or None,
+                **data,
+            )
+        )

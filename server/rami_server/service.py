@@ -1,0 +1,262 @@
+"""The gRPC service. It runs on the event loop, and hands all that may block to threads."""
+
+import asyncio
+import bisect
+import functools
+import os
+import re
+import socket
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import grpc
+
+from rami_engine.errors import LimitError
+from rami_engine.kernels.host import instruction_set
+from rami_protos import CHUNK_BYTES, UPLOAD_BYTES, VERSION, VERSION_KEY
+from rami_protos.v1 import service_pb2 as pb
+from rami_protos.v1.service_pb2_grpc import RamiServicer
+from rami_server import compiling
+from rami_server.errors import ClientTooNew, Stopping, WrongState
+from rami_server.jobs.job import Job
+from rami_server.jobs.manager import Manager
+from rami_server.jobs.output import SUMMARY
+from rami_server.status_codes import abort
+
+Answer = TypeVar("Answer")
+Context = grpc.aio.ServicerContext
+
+# Threads that read input compete for the GIL with the event loop, so there are few. Quick calls have their own.
+_SLOW_THREADS = _QUICK_THREADS = 4
+_WATCH_SECONDS = 0.1
+_HEARTBEAT_SECONDS = 0.5
+_EVENTS_IN_A_MESSAGE = 200
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
+
+
+def _rpc(method: Callable[..., Awaitable[Any]]) -> Any:
+    """Refuses what must be refused, and gives every error its status."""
+
+    @functools.wraps(method)
+    async def guarded(self: "Service", request: Any, context: Context) -> Any:
+        self.calls += 1
+        try:
+            if self.stopping.is_set():
+                raise Stopping
+            version = dict(context.invocation_metadata()).get(VERSION_KEY, VERSION)
+            if _release(version) > _release(VERSION) and method.__name__ not in ("GetStatus", "Stop"):
+                raise ClientTooNew(
+                    f"This client is Rami {version}, which is newer than the running daemon, Rami {VERSION}. Run "
+                    "`rami stop`: the daemon saves its jobs, and the next command starts a new one."
+                )
+            return await method(self, request, context)
+        except grpc.aio.BaseError:
+            return None  # The client has left.
+        except Exception as error:
+            await abort(context, error)
+        finally:
+            self.calls -= 1
+            self.last_call = time.monotonic()
+
+    return guarded
+
+
+class Service(RamiServicer):
+    def __init__(self, manager: Manager) -> None:
+        self.stopping = asyncio.Event()
+        self.address = ""
+        self.calls = 0
+        self.last_call = self._started = time.monotonic()
+        self.compiler = compiling.CompilerWatch()
+        self.slow = ThreadPoolExecutor(_SLOW_THREADS, "prepare")
+        self.quick = ThreadPoolExecutor(_QUICK_THREADS, "control")
+        self._manager = manager
+        self._simd = instruction_set()
+
+    @_rpc
+    async def Upload(self, requests: AsyncIterator[pb.UploadRequest], context: Context) -> pb.UploadResponse:
+        limit = min(UPLOAD_BYTES, self._manager.runner.scheduler.memory_budget)
+        content = bytearray()
+        async for request in requests:
+            if (size := max(request.size, len(content) + len(request.data))) > limit:
+                raise LimitError(f"The file has at least {size:,} bytes; this daemon's limit is {limit:,}.")
+            content += request.data
+        return pb.UploadResponse(sha256=await _on(self.slow, self._manager.files.add, content))
+
+    @_rpc
+    async def Submit(self, request: pb.SubmitRequest, context: Context) -> pb.Job:
+        submitted = self.slow.submit(self._manager.submit, request)
+        try:
+            job, known = await asyncio.wrap_future(submitted)
+        except asyncio.CancelledError:
+            # Ctrl-C while the input was being read. The caller never learnt the id, so it cannot pause the job itself.
+            if request.attached:
+                submitted.add_done_callback(self._pause_new)
+            raise
+        message = self._describe(job)
+        message.known = known
+        return message
+
+    @_rpc
+    async def Watch(self, request: pb.WatchRequest, context: Context) -> None:
+        """A watcher reads the job's log at its own pace. The job does nothing for it."""
+        id, after, sent_at = request.id, request.after, 0.0
+        job = await self._find(id)
+        while True:
+            with job.lock:
+                message, ended = self._describe(job), not job.is_running
+                start = bisect.bisect_right(job.events, after, key=lambda event: event.sequence)
+                events = job.events[start : start + _EVENTS_IN_A_MESSAGE]
+            more = len(events) == _EVENTS_IN_A_MESSAGE
+            if events or ended or time.monotonic() - sent_at > _HEARTBEAT_SECONDS:
+                await context.write(pb.WatchResponse(job=message, events=[event._asdict() for event in events]))
+                after, sent_at = events[-1].sequence if events else after, time.monotonic()
+            if not more:
+                if ended and not job.gone:
+                    return
+                job = await self._until_end(job, _WATCH_SECONDS)
+
+    @_rpc
+    async def GetResult(self, request: pb.GetResultRequest, context: Context) -> None:
+        job = await self._find(request.id)
+        while request.wait and job.is_running:
+            job = await self._until_end(job, _HEARTBEAT_SECONDS)
+        message = self._describe(job)
+        if request.wait and message.state in (pb.PAUSED, pb.CANCELLED) and not message.out_of_time:
+            files, complete = {}, False
+        elif message.state == pb.SUCCEEDED and job.output:
+            files, complete = job.output, True
+        else:
+            files, complete = await _on(self.slow, self._manager.output, job)
+        if not (files or request.wait):
+            raise WrongState(f"Job {job.id} had no result when its time limit passed.")
+        for chunk in _chunks(pb.ResultChunk(job=message, complete=complete), files):
+            await context.write(chunk)
+
+    @_rpc
+    async def GetJob(self, request: pb.JobReference, context: Context) -> pb.Job:
+        return self._describe(await self._find(request.id))
+
+    @_rpc
+    async def ListJobs(self, request: pb.ListJobsRequest, context: Context) -> pb.ListJobsResponse:
+        page = await _on(self.quick, self._manager.page, request)
+        for message in page.jobs:
+            self._annotate(message)
+        return page
+
+    @_rpc
+    async def Pause(self, request: pb.JobReference, context: Context) -> pb.Job:
+        return self._describe(await _on(self.quick, self._manager.pause, request.id))
+
+    @_rpc
+    async def Resume(self, request: pb.JobReference, context: Context) -> pb.Job:
+        return self._describe(await _on(self.slow, self._manager.resume, request.id))
+
+    @_rpc
+    async def Cancel(self, request: pb.JobReference, context: Context) -> pb.Job:
+        return self._describe(await _on(self.quick, self._manager.cancel, request.id))
+
+    @_rpc
+    async def Delete(self, request: pb.JobReference, context: Context) -> pb.DeleteResponse:
+        await _on(self.quick, self._manager.delete, request.id)
+        return pb.DeleteResponse()
+
+    @_rpc
+    async def GetStatus(self, request: pb.GetStatusRequest, context: Context) -> pb.Status:
+        scheduler, writer = self._manager.runner.scheduler, self._manager.writer
+        return pb.Status(
+            version=VERSION,
+            pid=os.getpid(),
+            host=socket.gethostname(),
+            ranks=scheduler.ranks,
+            threads=scheduler.threads,
+            simd=self._simd,
+            memory_bytes=_resident_bytes(),
+            memory_budget_bytes=scheduler.memory_budget,
+            running_jobs=len(self._manager.running()),
+            uptime_seconds=time.monotonic() - self._started,
+            storage_fault=writer.fault,
+            checkpoints=writer.checkpoints,
+            checkpoint_seconds=writer.checkpoint_seconds,
+            address=self.address,
+        )
+
+    @_rpc
+    async def Stop(self, request: pb.StopRequest, context: Context) -> pb.StopResponse:
+        self.stopping.set()
+        return pb.StopResponse()
+
+    async def _find(self, id: str) -> Job:
+        return self._manager.peek(id) or await _on(self.quick, self._manager.find, id)
+
+    async def _until_end(self, job: Job, seconds: float) -> Job:
+        """Wait at most this long. Gives the job, or the one that has replaced it."""
+        loop, ended = asyncio.get_running_loop(), asyncio.Event()
+
+        def wake() -> None:
+            loop.call_soon_threadsafe(ended.set)
+
+        job.waiters.add(wake)
+        timer = loop.call_later(seconds, ended.set)
+        try:
+            if job.is_running and not self.stopping.is_set():
+                await ended.wait()
+        finally:
+            timer.cancel()
+            job.waiters.discard(wake)
+        if self.stopping.is_set() and job.is_running:
+            raise Stopping
+        return await self._find(job.id) if job.gone else job
+
+    def _describe(self, job: Job) -> pb.Job:
+        return self._annotate(job.as_message())
+
+    def _annotate(self, message: pb.Job) -> pb.Job:
+        """Add what holds up all jobs alike."""
+        if message.state == pb.RUNNING:
+            message.message = self._manager.writer.fault
+            if self.compiler.is_compiling:
+                message.stage, message.units_done, message.units_expected = compiling.STAGE, 0, 0
+        return message
+
+    def _pause_new(self, submitted: "Future[tuple[Job, bool]]") -> None:
+        if not submitted.cancelled() and submitted.exception() is None:
+            job, known = submitted.result()
+            if not known:
+                self.quick.submit(self._manager.pause, job.id)
+
+
+def _on(threads: ThreadPoolExecutor, function: Callable[..., Answer], *arguments: Any) -> Awaitable[Answer]:
+    return asyncio.wrap_future(threads.submit(function, *arguments))
+
+
+def _chunks(chunk: pb.ResultChunk, files: dict[str, bytes]) -> Iterator[pb.ResultChunk]:
+    """Small files share a chunk, so that most results are one message."""
+    size = 0
+    for name, content in files.items():
+        for start in range(0, len(content) or 1, CHUNK_BYTES):
+            if size >= CHUNK_BYTES:
+                yield chunk
+                chunk, size = pb.ResultChunk(), 0
+            data = content[start : start + CHUNK_BYTES]
+            size += len(name) + len(data)
+            if name == SUMMARY:
+                chunk.summary += data
+            else:
+                chunk.files.add(name=name, data=data)
+    yield chunk
+
+
+def _resident_bytes() -> int:
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # The peak, which macOS gives in bytes.

@@ -1,0 +1,1 @@
+"""The SQLite database: jobs, their checkpoints, logs and results, and their input files."""
