@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rami_engine.formats.newick import parse_newick
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 
@@ -83,3 +84,14 @@ def tree_split_set(tree, names):
 
 def topology_split_set(topology):
     return split_set([taxa_beyond(topology, link) for link in range(len(topology.back))], topology.taxa)
+
+
+def labelled_splits(newick):
+    """The number on each labelled branch, by the names on its side without the first name."""
+    tree = parse_newick(newick)
+    names = sorted(tree.labels[tip] for tip in tree.tips)
+    return {
+        frozenset(names[taxon] for taxon in side(clade, len(names))): float(label)
+        for clade, label in zip(clades(tree, names), tree.labels, strict=True)
+        if label and 2 <= len(clade) <= len(names) - 2
+    }

@@ -51,9 +51,9 @@ def shuffle_within(topology: Topology, groups: NDArray[np.int32], random: np.ran
 
 
 def search_replicates(
-    dataset: Dataset, best: Fit, options: SupportOptions, *, most: int = MOST_REPLICATES
+    dataset: Dataset, best: Fit, options: SupportOptions
 ) -> Plan[tuple[Sequence[Topology], bool | None]]:
-    """The replicates' trees, and whether they converged within `most`; None if their number was given."""
+    """The replicates' trees, and whether they converged; None if their number was given."""
     groups = interchangeable_taxa(dataset, options)
     trees: list[Topology] = []
 
@@ -68,6 +68,7 @@ def search_replicates(
         add((yield from run_all(replicate_units(best, options, 0, options.replicates))))
         return trees, None
 
+    most = options.max_replicates or MOST_REPLICATES
     yield Note(f"Searching bootstrap replicates until they converge, at most {most:,}", stage="bootstrap")
     batch = replicate_units(best, options, 0, min(most, CHECK_EVERY))
     while batch:
@@ -82,7 +83,7 @@ def search_replicates(
         batch = following
     yield Note(
         f"The bootstrap did not converge within {most:,} replicates, so low support values are imprecise. "
-        "Give a larger number with --replicates to go further.",
+        "Raise --max-replicates to go further.",
         warning=True,
     )
     return trees, False

@@ -67,7 +67,7 @@ def measure_distances(trees: Sequence[Tree], pairs: NDArray[np.int64], *, quarte
     """As `PairDistances`. The table of pairs is cut into square tiles, so that a unit needs few of the trees."""
     tiles = (pairs // _TREES_PER_TILE) @ np.array([len(trees), 1])
     order = np.argsort(tiles, kind="stable")
-    units = []
+    units: list[PairDistances] = []
     for members in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
         used, places = np.unique(pairs[members], return_inverse=True)
         own = tuple(trees[tree] for tree in used.tolist())

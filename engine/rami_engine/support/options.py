@@ -24,11 +24,11 @@ def parse_metrics(texts: Iterable[str]) -> tuple[str, ...]:
     return tuple(metric for metric in METRICS if metric in names)
 
 
-def check_replicates(replicates: int, *, least: int = 1) -> None:
+def check_replicates(replicates: int, *, least: int = 1, flag: str = "--replicates") -> None:
     if replicates < least:
-        raise InputError(f"--replicates is {replicates}. Give a number from {least:,} up, or leave it out.")
+        raise InputError(f"{flag} is {replicates}. Give a number from {least:,} up, or leave it out.")
     if replicates > REPLICATE_LIMIT:
-        raise LimitError(f"--replicates is {replicates:,}, and the limit is {REPLICATE_LIMIT:,}.")
+        raise LimitError(f"{flag} is {replicates:,}, and the limit is {REPLICATE_LIMIT:,}.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +36,8 @@ class SupportOptions:
     metrics: tuple[str, ...] = ()
     replicates: int | None = None
     """Of the standard bootstrap; None stops by the MRE criterion. It can raise, but not lower, those of the others."""
+    max_replicates: int | None = None
+    """Where the MRE criterion gives up, if not at its default."""
     seed: int = 1
     branches: BranchOptions = field(default_factory=BranchOptions)
     constraint: Tree | None = None
@@ -43,6 +45,8 @@ class SupportOptions:
     def __post_init__(self) -> None:
         if self.replicates is not None:
             check_replicates(self.replicates)
+        if self.max_replicates is not None:
+            check_replicates(self.max_replicates, flag="--max-replicates")
 
     @property
     def needs_visited(self) -> bool:

@@ -51,7 +51,7 @@ class CandidateWins:
     """[win, branch]. The interchanges with which it did."""
 
 
-def _bonuses(hashes: NDArray[np.uint64], seed: int, replicates: int) -> NDArray[np.float64]:
+def _bonuses(hashes: NDArray[np.uint64], seed: int, replicates: int) -> NDArray[np.floating]:
     """[..., replicate]. A function of the split alone, so that a tree scores the same from whichever candidate."""
     multipliers = random_stream(seed, "ufboot", "ties").bit_generator.random_raw(replicates) | np.uint64(1)
     mixed = (hashes ^ (hashes >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)

@@ -1,9 +1,8 @@
 """`rami topotest`: which of several trees the data reject."""
 
-from rami_engine.likelihood.fit import Fit
-
 from rami_engine.errors import InputError
 from rami_engine.formats.partitions import write_models
+from rami_engine.likelihood.fit import Fit
 from rami_engine.models.spelling import model_name
 from rami_engine.significance.plan import fit_and_test
 from rami_engine.significance.topology_tests import LEVEL, REPLICATES, TESTS, TopologyTests

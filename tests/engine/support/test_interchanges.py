@@ -1,0 +1,70 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from rami_engine.support.bootstrap import shuffle_within
+from rami_engine.support.interchanges import Interchanges
+from rami_engine.trees.splits import topology_splits
+from tests import split_twins as twins
+
+
+def separate(moves, choices):
+    links = moves.links[np.flatnonzero(choices)]
+    nodes = (np.concatenate((links, moves.topology.back[links])) - moves.topology.taxa) // 3
+    return len(set(nodes)) == len(nodes)
+
+
+def all_choices(moves):
+    every = (np.array(choices, dtype=np.int8) for choices in itertools.product(range(3), repeat=len(moves.links)))
+    return [choices for choices in every if separate(moves, choices)]
+
+
+@pytest.mark.parametrize("taxa", [4, 5, 9])
+def test_hashes_are_those_of_the_changed_tree(taxa):
+    moves = Interchanges(twins.random_topology(taxa, np.random.default_rng(taxa)))
+    before = twins.topology_split_set(moves.topology)
+    for choices in all_choices(moves):
+        changed = moves.apply(choices)
+        assert len(twins.topology_split_set(changed) - before) == np.count_nonzero(choices)
+        assert set(topology_splits([changed])[0].hashes) == set(moves.hashes[np.arange(taxa - 3), choices])
+
+
+@pytest.mark.parametrize("taxa", [4, 6, 10])
+def test_best_choices_equal_brute_force(taxa):
+    random = np.random.default_rng(taxa)
+    moves = Interchanges(twins.random_topology(taxa, random))
+    gains = random.normal(-0.3, 1, (taxa - 3, 2, 40))
+    padded, branches = np.concatenate((np.zeros((taxa - 3, 1, 40)), gains), axis=1), np.arange(taxa - 3)
+    options = all_choices(moves)
+    sums = np.array([padded[branches, choices].sum(axis=0) for choices in options])
+    totals, choices = moves.best_choices(gains)
+    np.testing.assert_allclose(totals, sums.max(axis=0))
+    assert choices.T.tolist() == [options[best].tolist() for best in sums.argmax(axis=0)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_required_branches_are_those_whose_change_breaks_the_constraint(seed):
+    names = twins.names_of(12)
+    moves = Interchanges(twins.random_topology(12, np.random.default_rng(seed)))
+    sides = twins.topology_split_set(moves.topology)
+    kept = frozenset(range(9))
+    clade = next(side & kept for side in sorted(sides, key=sorted) if 2 <= len(side & kept) <= 7)
+    constraint = twins.tree_from([[names[taxon] for taxon in clade], *(names[taxon] for taxon in kept - clade)])
+    breaks = [
+        clade not in {side & kept for side in twins.topology_split_set(moves.apply(choices))}
+        for choices in np.eye(9, dtype=np.int8)
+    ]
+    assert moves.required_by(constraint, tuple(names)).tolist() == breaks
+
+
+def test_identical_taxa_trade_places_and_others_keep_theirs():
+    random = np.random.default_rng(1)
+    tree, groups = twins.random_topology(8, random), np.array([0, 1, 2, 1, 4, 1, 6, 7])
+    places = {tuple(shuffle_within(tree, groups, random).back[:8]) for _ in range(100)}
+    expected = set()
+    for order in itertools.permutations([1, 3, 5]):
+        back = tree.back[:8].copy()
+        back[[1, 3, 5]] = back[list(order)]
+        expected.add(tuple(back))
+    assert places == expected
