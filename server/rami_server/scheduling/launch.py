@@ -1,7 +1,11 @@
 """Makes the scheduler that suits how this process was started: alone, or as one of several MPI ranks."""
 
+import ctypes
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import NoReturn
 
 from rami_engine.errors import InputError
 from rami_protos.launcher import launched_ranks
@@ -26,6 +30,17 @@ def open_scheduler(*, threads: int | None = None, memory: int | None = None) -> 
 
         with join(threads, memory) as scheduler:
             yield scheduler
+
+
+def exit_now(code: int) -> NoReturn:
+    """End the process without waiting for a thread that is deep in a kernel or in the compiler."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if "mpi4py.MPI" in sys.modules:
+        # MPICH takes leave of its launcher in a C exit handler. Without that, the launcher kills the command that
+        # started this process, before it has written its results. PyDLL keeps the GIL, so no Python runs meanwhile.
+        ctypes.PyDLL(None).exit(code)
+    os._exit(code)
 
 
 @contextmanager
