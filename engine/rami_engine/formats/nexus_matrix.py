@@ -275,12 +275,14 @@ def _with_sets(alignment: Alignment, commands: Sequence[Command], several: bool)
     """Sets inside an alignment are often notes, not a scheme, so those that are no partition get only a warning."""
     source, sites = alignment.source, alignment.sites
     sets = [command for command in commands if command.block in ("sets", "assumptions", "data", "characters")]
-    warnings = [
+    exclusions = tuple(
         f"{source}, line {command.line}: {command.keyword.upper()} is not applied. "
         "To leave sites out, omit them from a partition file."
         for command in commands
         if command.keyword == "exclude" or (command.keyword == "exset" and _CHOSEN_SET.match(command.body))
-    ][:1]
+    )
+    alignment = dataclasses.replace(alignment, warnings=exclusions[:1])
+    warnings = []
     if several:
         if any(command.keyword == "charset" for command in sets):
             warnings.append(f"{source} has several matrices, so its CHARSETs are not used. Each matrix is a partition.")

@@ -100,6 +100,11 @@ def test_charsets(sets, layout, warning):
     assert [warning in text for text in loaded.warnings] == ([True] if warning else [])
 
 
+def test_an_exclusion_gets_its_warning_with_a_partition_file_too():
+    loaded = read(nexus(after="begin mrbayes; exclude 2; exclude 3; end;"), partitions=b"DNA, x = 1-6")
+    assert [("EXCLUDE is not applied" in warning) for warning in loaded.warnings] == [True]
+
+
 def test_a_mrbayes_block_counts_only_as_a_partition_file():
     text = nexus(
         after="begin mrbayes; charset x=1-3; charset y=4-5; charset z=6; charset xy=x y;"
