@@ -51,6 +51,6 @@ def test_the_python_example_finds_the_window_of_another_history(run, tmp_path):
 )
 def test_the_node_client_needs_only_the_proto_files(run, client, shared_daemon, tmp_path):
     (tmp_path / "gene.fasta").write_bytes(fasta(evolve(seed=7)))
-    command = ["node", EXAMPLES / "node/infer.js", f"unix:{shared_daemon.socket}", "gene.fasta"]
+    command = ["node", EXAMPLES / "node/infer.js", f"unix:{shared_daemon.home.socket}", "gene.fasta"]
     assert run(*command, "HKY").stdout.strip() == client.infer(tmp_path / "gene.fasta", model="HKY")["tree"]
     assert "GTR" in run(*command, "GRT", code=2).stderr

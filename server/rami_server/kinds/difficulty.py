@@ -21,9 +21,12 @@ def prepare(request: DifficultyRequest, job: JobContext) -> Work[dict[str, Any]]
             from rami_engine.difficulty.exact import exact_difficulty
 
             exact = yield from exact_difficulty(loaded.dataset, loaded.models_or_default, seed=job.seed)
-            summary |= {"difficulty": exact.value, "band": band(exact.value), "advice": advice(exact.value)}
+            summary |= {
+                "difficulty": exact.value,
+                "band": band(exact.value),
+                "advice": advice(exact.value, predicted.features),
+            }
             summary["exact"] = dataclasses.asdict(exact)
         return summary
 
-    # The prediction needs parsimony alone, so it does not wait for the likelihood kernels to compile.
-    return Work(dataset=loaded.dataset, plan=plan(), finish=Output, states=None if request.exact else ())
+    return Work(dataset=loaded.dataset, plan=plan(), finish=Output)

@@ -92,7 +92,7 @@ def _has_unknowns(model: Model) -> bool:
 def _output(outcome: _Evaluated, presenter: Presenter) -> Output:
     best, dataset = outcome.best, presenter.loaded.dataset
     described = presenter.describe(best, presenter.tree(best.topology, warn=True))
-    trees = [
+    trees: list[dict[str, Any]] = [
         {
             "log_likelihood": fit.log_likelihood,
             "tree": described.summary["tree"] if fit is best else presenter.newick(fit.topology),

@@ -98,4 +98,4 @@ def prepare(request: StartsRequest, job: JobContext) -> Work[list[tuple[str, Top
         trees = [{"start": kind, "tree": write_newick(to_tree(tree, dataset.names))} for kind, tree in starts]
         return Output({"trees": trees}, {"starts.nwk": lines(tree["tree"] for tree in trees)})
 
-    return Work(dataset=dataset, plan=plan(), finish=finish, states=())
+    return Work(dataset=dataset, plan=plan(), finish=finish)

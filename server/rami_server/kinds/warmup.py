@@ -12,8 +12,11 @@ from rami_engine.errors import InputError
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.models.parse import default_model
 from rami_engine.search.plan import SearchOptions, search_trees
+from rami_engine.search.starts import MakeStart
+from rami_engine.support.distances import measure_distances
 from rami_engine.support.options import METRICS, SupportOptions
 from rami_engine.support.plan import estimate_support
+from rami_engine.trees.convert import to_tree
 from rami_engine.work.plan import Plan, run
 from rami_protos.v1.inference_pb2 import WarmupRequest
 from rami_server.kinds.interface import JobContext, Output, Work
@@ -50,3 +53,6 @@ def _every_kind_of_work(dataset: Dataset) -> Plan[None]:
     best = searches[0].fit
     yield from run(Ancestral(key="ancestral", fit=best, branches=options.branches))
     yield from estimate_support(dataset, best, searches, SupportOptions(metrics=METRICS, replicates=2))
+    unrelated = yield from run(MakeStart(key="unrelated", kind="random", seed=options.seed))
+    trees = [to_tree(topology, dataset.names) for topology in (best.topology, unrelated)]
+    yield from measure_distances(trees, np.array([[0, 1]]), quartets=True)
