@@ -1,8 +1,11 @@
 """The figures that the docs quote, from the scored rows that scripts/benchmark has kept."""
 
+import re
 import statistics
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
+
+from rami.assessment.contestants import RULES, STRATEGIES
 
 Row = Mapping[str, Any]
 Pairs = list[tuple[Row, Row]]
@@ -12,6 +15,7 @@ GOOD = 2.0
 TIE = 0.01
 """Fits of equally likely trees end this far apart."""
 STANDARD = "rami-standard"
+_SEARCH = rf"rami-({'|'.join(STRATEGIES)})(\+({'|'.join(RULES)}))?"
 SMALL = ("quick", "full")
 
 RATIOS = (
@@ -107,7 +111,7 @@ def _ratios(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _strategies(rows: Sequence[Row]) -> Iterator[str]:
-    searches = {row["contestant"] for row in rows if row["tree"] and row["contestant"].startswith("rami-")}
+    searches = {row["contestant"] for row in rows if re.fullmatch(_SEARCH, row["contestant"])}
     for name in sorted(searches):
         if pairs := _pairs(rows, name, STANDARD):
             tested = [pair for pair in pairs if pair[0].get("plausible") is not None]

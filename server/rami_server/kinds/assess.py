@@ -59,7 +59,6 @@ def _parsimony(data: Data, job: JobContext) -> Work[Topology]:
     dataset = load_data(data, job).dataset
     return Work(
         dataset=dataset,
-        states=(),
         plan=run(MakeStart(key="parsimony", seed=job.seed, polish=True)),
         finish=lambda topology: Output({"tree": write_newick(to_tree(topology, dataset.names))}),
     )

@@ -118,24 +118,20 @@ def _from_parameters(request: SimulateRequest, job: JobContext) -> Work[_Simulat
             raise InputError("Deletions have left no site in any taxon. Lower --deletion-rate, or raise --sites.")
         return _Simulated(tree, placed(genes, alignments, interleaved=indels is None), alignments)
 
-    return Work(plan=plan(), states=(), finish=_output)
+    return Work(plan=plan(), finish=_output)
 
 
 def _fitted(
     dataset: Dataset, models: tuple[Model, ...], topology: Topology | None, seed: int
 ) -> Plan[tuple[Topology, tuple[Model, ...], float]]:
     from rami_engine.likelihood.fit import BranchOptions, FitTree
-    from rami_engine.search.plan import SearchOptions, needs_difficulty, search_trees
-
-    from rami_engine.difficulty.plan import predict_difficulty
+    from rami_engine.search.plan import SearchOptions, search_trees
 
     if topology is not None:
         yield Note("Fitting the model and the branch lengths", stage="evaluate", units=1)
         fit = yield from run(FitTree(key="fit", topology=topology, models=models, branches=BranchOptions()))
     else:
-        options = SearchOptions(strategy="fast", seed=seed)
-        difficulty = (yield from predict_difficulty(dataset, seed)).value if needs_difficulty(options) else None
-        searches = yield from search_trees(dataset, models, options, difficulty=difficulty)
+        searches = yield from search_trees(dataset, models, SearchOptions(strategy="fast", seed=seed), difficulty=None)
         fit = max((search.fit for search in searches), key=lambda fit: fit.log_likelihood)
     return fit.topology, fit.models, fit.log_likelihood
 
