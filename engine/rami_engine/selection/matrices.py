@@ -1,79 +1,110 @@
-"""The first stage: every matrix under one kind of rates."""
+"""Comparing matrices: first all under one kind of rates, and later the promising ones under other rates."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from rami_engine.likelihood.fit import Fit
-from rami_engine.selection.candidates import Candidate
+from rami_engine.selection.candidates import Candidate, Rates
 from rami_engine.selection.relatives import matrix_nested, with_matrix
 from rami_engine.selection.table import LOOSE, Table, Trial
 from rami_engine.work.plan import Plan
 
-_SCREEN_ALLOWANCE = 0.5
-"""The most log-likelihood that fitting is taken to add to an unfitted matrix, per branch."""
+_SCREEN_ALLOWANCE = 0.002
+"""The most that fitting is taken to add to a screened matrix, as a share of its log-likelihood."""
+_INTERACTION = 0.05
+"""The most by which the matrices' differences are taken to shift under other rates, as a share of the rates' gain."""
+_COMBINED_WINDOW = 0.6
+"""The share of the window that is left to a candidate with neither the best matrix nor the best rates."""
 
+Ceilings = dict[Candidate, float]
+"""The log-likelihood of each fitted candidate, and the most that is expected of each of the others."""
 Speculation = Callable[[], Sequence[Trial]]
 
 
-def compare_matrices(
-    table: Table, anchor: Candidate, start: Fit, window: float, speculation: Speculation
-) -> Plan[dict[str, float]]:
-    """Fit the matrices that may come within `window` of the best, starting from the anchor's fit.
-
-    Returns each matrix's score: for one that was left out, the best that it could have.
-    """
-    (model,) = start.models
+def compare_matrices(table: Table, anchor: Candidate, speculation: Speculation) -> Plan[Ceilings]:
+    """Fit the matrices that may come near the best under the anchor's rates, starting from the anchor's fit."""
+    start = table.fits[anchor]
     models = {
-        Candidate(name, anchor.rates): with_matrix(model, matrix, model)
+        candidate: with_matrix(start.models[0], matrix, start.models[0])
         for name, matrix in table.candidates.matrices.items()
-        if name != anchor.matrix and Candidate(name, anchor.rates) not in table.failures
+        if (candidate := Candidate(name, anchor.rates)) != anchor and candidate not in table.failures
     }
     trials = {candidate: table.trial(candidate, model, start.topology) for candidate, model in models.items()}
-    if window == float("inf"):
-        yield from table.fit(list(trials.values()))
-        ceilings = {}
-    elif any(model.symmetry for model in models.values()):
-        ceilings = yield from _descend(table, anchor, trials, window, speculation)
-    else:
-        screens = [table.trial(candidate, model, start.topology, "screen") for candidate, model in models.items()]
-        ceilings = yield from _screen(table, screens, trials, window, speculation)
-    scores = {candidate.matrix: table.score(candidate, ceiling) for candidate, ceiling in ceilings.items()}
-    return scores | {candidate.matrix: score for candidate, score in table.scores.items()}
+    if table.exhaustive or any(model.symmetry for model in models.values()):
+        return (yield from _descend(table, trials, dict.fromkeys(trials, math.inf), speculation))
+    # Published matrices are not nested in each other, so each is scored on the anchor's lengths instead.
+    screens = [table.trial(candidate, model, start.topology, "screen") for candidate, model in models.items()]
+    screened = yield from table.attempt(screens, speculation())
+    values = {candidate: fit.log_likelihood for candidate, fit in screened.items()}
+    allowance = _SCREEN_ALLOWANCE * abs(start.log_likelihood)
+    if values:
+        first = min(values, key=lambda candidate: table.score(candidate, values[candidate]))
+        yield from table.fit([trials.pop(first)], speculation())
+        # What the best gains shows how badly the anchor's lengths suit the others.
+        allowance += max(table.fits.get(first, screened[first]).log_likelihood - values.pop(first), 0.0)
+    ceilings = {candidate: value + allowance for candidate, value in values.items()}
+    return (yield from _descend(table, trials, ceilings, speculation))
 
 
 def _descend(
-    table: Table, anchor: Candidate, trials: dict[Candidate, Trial], window: float, speculation: Speculation
-) -> Plan[dict[Candidate, float]]:
-    """From general to special. No model is likelier than one that it is nested in, which rules many out unfitted."""
-    matrices = table.candidates.matrices
-    ceilings = dict.fromkeys(trials, float("inf"))
-    waiting, done = list(trials), [anchor]
+    table: Table, trials: dict[Candidate, Trial], ceilings: Ceilings, speculation: Speculation = list
+) -> Plan[Ceilings]:
+    """Fit candidates that share their rates, from general to special, unless their ceilings rule them out.
+
+    No model is likelier than one that it is nested in, so each fit lowers the ceilings of those below it.
+    """
+    matrices, ceilings = table.candidates.matrices, dict(ceilings)
+    waiting, done = list(ceilings), list(table.fits)
     while waiting:
-        for outer in done:
-            if fit := table.fits.get(outer):
-                for inner in waiting:
-                    if matrix_nested(matrices[inner.matrix], matrices[outer.matrix]):
-                        ceilings[inner] = min(ceilings[inner], fit.log_likelihood + LOOSE)
-        limit = table.best_score + window
+        for outer in filter(table.fits.__contains__, done):
+            for inner in waiting:
+                if inner.rates == outer.rates and matrix_nested(matrices[inner.matrix], matrices[outer.matrix]):
+                    ceilings[inner] = min(ceilings[inner], table.fits[outer].log_likelihood + LOOSE)
+        limit = table.best_score + table.window
         waiting = [candidate for candidate in waiting if table.score(candidate, ceilings[candidate]) <= limit]
-        # Those that are nested in no other waiting candidate can get no tighter bound.
-        level = max((matrices[candidate.matrix].free_parameters for candidate in waiting), default=0)
-        done = [candidate for candidate in waiting if matrices[candidate.matrix].free_parameters == level]
-        waiting = [candidate for candidate in waiting if candidate not in done]
+        sizes = {candidate: table.generality(candidate.matrix) * (not table.exhaustive) for candidate in waiting}
+        level = max(sizes.values(), default=0)
+        done = [candidate for candidate in waiting if sizes[candidate] == level]
+        waiting = [candidate for candidate in waiting if sizes[candidate] < level]
         later = [trials[candidate] for candidate in waiting]
         yield from table.fit([trials[candidate] for candidate in done], later or speculation())
-    return {candidate: ceiling for candidate, ceiling in ceilings.items() if candidate not in table.failures}
+    known = ceilings | {candidate: fit.log_likelihood for candidate, fit in table.fits.items()}
+    return {candidate: value for candidate, value in known.items() if candidate not in table.failures}
 
 
-def _screen(
-    table: Table, screens: list[Trial], trials: dict[Candidate, Trial], window: float, speculation: Speculation
-) -> Plan[dict[Candidate, float]]:
-    """Published matrices are not nested. Each is scored on the anchor's lengths, and the promising are fitted."""
-    screened = yield from table.attempt(screens, speculation())
-    allowance = _SCREEN_ALLOWANCE * (2 * len(table.partition.masks) - 3)
-    ceilings = {candidate: fit.log_likelihood + allowance for candidate, fit in screened.items()}
-    hopes = {candidate: table.score(candidate, ceiling) for candidate, ceiling in ceilings.items()}
-    order = sorted(hopes, key=hopes.__getitem__)
-    for batch in (order[:1], order[1:]):
-        limit = table.best_score + window
-        yield from table.fit([trials[candidate] for candidate in batch if hopes[candidate] <= limit], speculation())
-    return ceilings
+def _combined_trial(table: Table, candidate: Candidate, reference: Candidate) -> Trial:
+    """The matrix's values come from its fit under the reference's rates, and the rates from the reference matrix's."""
+    base, rates = table.fits[reference], table.fits[reference._replace(rates=candidate.rates)]
+    own = table.fits.get(candidate._replace(rates=reference.rates), base)
+    model = with_matrix(rates.models[0], table.candidates.matrices[candidate.matrix], own.models[0])
+    lengths = rates.topology.lengths * (own.topology.lengths.sum() / base.topology.lengths.sum())
+    return table.trial(candidate, model, replace(rates.topology, lengths=lengths), "combine")
+
+
+def _carry_over(table: Table, ceilings: Ceilings, source: Candidate, rates: Rates) -> Ceilings:
+    """The rates heuristic: from other rates, each matrix is expected to gain what the source's matrix gained."""
+    gain = table.fits[source._replace(rates=rates)].log_likelihood - table.fits[source].log_likelihood
+    return {
+        candidate._replace(rates=rates): ceiling + gain + _INTERACTION * max(gain, 0.0)
+        for candidate, ceiling in ceilings.items()
+        if candidate.rates == source.rates and candidate.matrix != source.matrix
+    }
+
+
+def combine(table: Table, reference: Candidate, ceilings: Ceilings) -> Plan[None]:
+    """Fit other matrices under the rates that did well with the reference matrix: the best rates first."""
+    fitted = [candidate for candidate in table.scores if candidate.matrix == reference.matrix]
+    best = min(fitted, key=table.scores.__getitem__)
+    if best != reference:
+        ceilings = _carry_over(table, ceilings, reference, best.rates)
+        trials = {candidate: _combined_trial(table, candidate, reference) for candidate in ceilings}
+        ceilings = yield from _descend(table, trials, ceilings)
+    limit = table.best_score + _COMBINED_WINDOW * table.window
+    promising = [
+        candidate
+        for relative in fitted
+        if relative not in (reference, best)
+        for candidate, ceiling in _carry_over(table, ceilings, best, relative.rates).items()
+        if table.score(candidate, ceiling) <= limit
+    ]
+    yield from table.fit([_combined_trial(table, candidate, best) for candidate in promising])

@@ -6,53 +6,29 @@ from rami_engine.errors import RamiError
 from rami_engine.likelihood.fit import Fit
 from rami_engine.models.model import RateMode
 from rami_engine.selection.candidates import GAMMA, Candidate
-from rami_engine.selection.matrices import compare_matrices
+from rami_engine.selection.matrices import combine, compare_matrices
 from rami_engine.selection.rates import RateComparison
-from rami_engine.selection.relatives import start_rates, with_matrix
-from rami_engine.selection.table import Table, Trial
+from rami_engine.selection.relatives import start_rates
+from rami_engine.selection.table import WINDOW, Table, Trial
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import shown
 from rami_engine.work.plan import Plan, together
 
-WINDOW = 10.0
-"""A candidate that is expected to score this much worse than the best is left out."""
-_INTERACTION = 0.05
-"""The share of the gain from other rates by which the matrices' differences are allowed to shift."""
 _TIGHT_WINDOW = 3.0
 _MOST_TIGHT = 5
 
 
-def _anchor(table: Table, topology: Topology) -> Plan[tuple[Candidate, Fit] | None]:
+def _anchor(table: Table, topology: Topology) -> Plan[Candidate | None]:
     """The first fit: the most general matrix, or LG, under gamma rates if they are candidates."""
     matrices, kinds = table.candidates.matrices, table.candidates.rates
     rates = min(kinds, key=lambda kind: (kind != GAMMA, not kind.family, kind.parameters))
-    for name in sorted(matrices, key=lambda name: -matrices[name].free_parameters * bool(matrices[name].symmetry)):
+    for name in sorted(matrices, key=table.generality, reverse=True):
         candidate = Candidate(name, rates)
         model = start_rates(matrices[name], rates, table.candidates.constant_share)
         yield from table.fit([table.trial(candidate, model, topology, urgent=True)])
         if candidate in table.fits:
-            return candidate, table.fits[candidate]
+            return candidate
     return None
-
-
-def _combine(table: Table, reference: Candidate, matrix_scores: dict[str, float], window: float) -> Plan[None]:
-    """The rates heuristic: a matrix is taken to gain from other rates what the reference gained."""
-    base, limit = table.fits[reference], table.best_score + window
-    trials = []
-    for rates in table.candidates.rates:
-        relative = reference._replace(rates=rates)
-        if rates == reference.rates or relative not in table.fits:
-            continue
-        gain, fit = table.scores[reference] - table.scores[relative], table.fits[relative]
-        for name, score in matrix_scores.items():
-            if name == reference.matrix or score - gain - _INTERACTION * max(gain, 0) > limit:
-                continue
-            own = table.fits.get(Candidate(name, reference.rates), base)
-            model = with_matrix(fit.models[0], table.candidates.matrices[name], own.models[0])
-            lengths = fit.topology.lengths * (own.topology.lengths.sum() / base.topology.lengths.sum())
-            topology = replace(fit.topology, lengths=lengths)
-            trials.append(table.trial(Candidate(name, rates), model, topology, "combine"))
-    yield from table.fit(trials)
 
 
 def _mixture_trials(table: Table, topology: Topology, anchor: Fit | None) -> list[Trial]:
@@ -64,16 +40,14 @@ def _mixture_trials(table: Table, topology: Topology, anchor: Fit | None) -> lis
     return trials
 
 
-def _compare(table: Table, anchor: Candidate, start: Fit, window: float) -> Plan[None]:
+def _compare(table: Table, anchor: Candidate) -> Plan[None]:
     def leader() -> Candidate:
         return min(table.scores, key=table.scores.__getitem__)
 
-    matrix_scores = yield from compare_matrices(
-        table, anchor, start, window, lambda: RateComparison(table, leader(), window).first_trials()
-    )
+    ceilings = yield from compare_matrices(table, anchor, lambda: RateComparison(table, leader()).first_trials())
     reference = leader()
-    yield from RateComparison(table, reference, window).run()
-    yield from _combine(table, reference, matrix_scores, window)
+    yield from RateComparison(table, reference).run()
+    yield from combine(table, reference, ceilings)
 
 
 def _finish(table: Table) -> Plan[None]:
@@ -90,11 +64,11 @@ def _finish(table: Table) -> Plan[None]:
     table.enter(table.overtaken())
 
 
-def fit_candidates(table: Table, topology: Topology, exhaustive: bool) -> Plan[None]:
+def fit_candidates(table: Table, topology: Topology) -> Plan[None]:
     """Fill the table. What is fitted, and from which start, never depends on the order in which units finish."""
     anchor = yield from _anchor(table, topology)
-    mixtures = table.attempt(_mixture_trials(table, topology, anchor and anchor[1]))
-    comparison = [_compare(table, *anchor, float("inf") if exhaustive else WINDOW)] if anchor else []
+    mixtures = table.attempt(_mixture_trials(table, topology, table.fits[anchor] if anchor else None))
+    comparison = [_compare(table, anchor)] if anchor else []
     mixture_fits, *_ = yield from together([mixtures, *comparison])
     table.enter(mixture_fits)
     if not table.fits:

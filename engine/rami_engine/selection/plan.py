@@ -35,7 +35,7 @@ def selection_memory(dataset: Dataset, options: SelectionOptions) -> tuple[int, 
 
 def _select(dataset: Dataset, index: int, options: SelectionOptions, tree: Topology) -> Plan[tuple[Ranking, Fit]]:
     table = Table(dataset, index, options)
-    yield from fit_candidates(table, tree, options.exhaustive)
+    yield from fit_candidates(table, tree)
     where = f" for {shown(table.partition.name)}" if len(dataset.partitions) > 1 else ""
     failed = sorted(table.failures.keys() - table.fits.keys())
     for candidate in failed:

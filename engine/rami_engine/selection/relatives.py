@@ -1,13 +1,12 @@
 """Which models are nested in which, and how a model starts from a fitted relative."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rami_engine.models.model import FrequencyMode, InvariantMode, Model, RateMode
-from rami_engine.models.transitions import category_rates
+from rami_engine.models.transitions import category_rates, gamma_rates
 from rami_engine.selection.candidates import Rates
 
 _UNIFORM_ALPHA = 1e6
@@ -91,13 +90,6 @@ def embed_rates(model: Model, rates: Rates) -> Model:
     return _with_rates(model, rates, model.invariant_share, alpha, sorted(categories))
 
 
-def _spread(alpha: float, count: int) -> Categories:
-    """Categories whose variance is about a gamma distribution's. The fast ones are light, as they are in real data."""
-    sigma = math.sqrt(math.log1p(1 / alpha))
-    places = np.linspace(-1, 1, count) * math.sqrt(count - 1)
-    return [(math.exp(sigma * place), math.exp(-0.2 * (place + sigma / 2) ** 2)) for place in places.tolist()]
-
-
 def _add_category(categories: Categories) -> Categories:
     """Split the category that holds the most substitutions."""
     index = max(range(len(categories)), key=lambda index: categories[index][0] * categories[index][1])
@@ -114,10 +106,11 @@ def start_rates(model: Model, rates: Rates, constant_share: float) -> Model:
     if rates.invariant and not model.invariant_share:
         # The invariant sites take over a part of the variance, which is 1 / alpha.
         alpha = 1 / max((1 + 1 / alpha) * (1 - share) - 1, 0.25 / alpha)
-    if model.rate_mode is not RateMode.FREE or rates.family != "R":
-        return _with_rates(model, rates, share, alpha, _spread(alpha, rates.categories))
-    categories = _categories(model)
-    if rates.invariant and not model.invariant_share:
+    if rates.family != "R":
+        return _with_rates(model, rates, share, alpha, [])
+    if model.rate_mode is not RateMode.FREE:
+        categories = [(rate, 1.0) for rate in gamma_rates(alpha, rates.categories).tolist()]
+    elif (categories := _categories(model)) and rates.invariant and not model.invariant_share:
         slowest, weight = categories[0]
         if len(categories) > rates.categories:
             share, categories = min(weight, 0.9 * constant_share), categories[1:]

@@ -17,6 +17,8 @@ from rami_engine.selection.unit import FitCandidate
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Plan, run_all
 
+WINDOW = 10.0
+"""A candidate that is expected to score this much worse than the best is left out."""
 LOOSE = 0.1
 TIGHT = 0.001
 
@@ -33,6 +35,8 @@ class Table:
         self.fits: dict[Candidate, Fit] = {}
         self.scores: dict[Candidate, float] = {}
         self.failures: dict[Candidate, str] = {}
+        self.exhaustive = options.exhaustive
+        self.window = np.inf if options.exhaustive else WINDOW
         self._index = index
         self._criterion = CRITERIA.index(options.criterion)
         self._branches = replace(options.branches, linkage=Linkage.LINKED)
@@ -45,6 +49,11 @@ class Table:
         else:
             parameters = self.candidates.matrices[candidate.matrix].free_parameters + candidate.rates.parameters
         return criteria(log_likelihood, parameters + self._branch_count, self.partition.sites)[self._criterion]
+
+    def generality(self, matrix: str) -> int:
+        """A rank by which a matrix comes before those nested in it. Published matrices have the lowest."""
+        model = self.candidates.matrices[matrix]
+        return model.free_parameters if model.symmetry else 0
 
     @property
     def best_score(self) -> float:

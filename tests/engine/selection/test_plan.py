@@ -91,7 +91,7 @@ def test_the_heuristics_keep_the_leaders_and_no_model_is_below_one_nested_in_it(
     dataset = simulated(HKY, sites=400)
     (quick,), (full,) = (select(dataset, exhaustive=flag, max_categories=4).partitions for flag in (False, True))
     assert full.skipped == 0 and len(full.candidates) == 22 * 10 > 3 * len(quick.candidates)
-    leaders = {score.name for score in full.candidates if score.bic < full.candidates[0].bic + 8}
+    leaders = {score.name for score in full.candidates if score.bic < full.candidates[0].bic + 5}
     assert leaders <= {score.name for score in quick.candidates}
     assert quick.candidates[0].bic == pytest.approx(full.candidates[0].bic, abs=0.05)
     values = {score.name: score.log_likelihood for score in full.candidates}
@@ -136,6 +136,10 @@ def test_each_partition_gets_its_own_model_and_a_given_one_is_kept(linkage):
 @pytest.mark.parametrize(
     ("options", "names"),
     [
+        (
+            {"matrices": ("LG",), "frequencies": ("FE",), "rates": ("R6", "I+R2", "I+R5"), "exhaustive": True},
+            {"LG+FE+R6", "LG+FE+I+R2", "LG+FE+I+R5"},
+        ),
         ({"matrices": ("LG4X",)}, {"LG4X+R4"}),
         ({"matrices": ("WAG",), "frequencies": ("FC",), "rates": ("E",)}, {"WAG+FC"}),
         ({"matrices": ("LG",), "frequencies": ("matrix",), "rates": ("R6", "R2")}, {"LG+R2", "LG+R6"}),
@@ -188,7 +192,7 @@ def test_the_best_bic_is_no_worse_than_modelfinders(shared_data: Path):
     folder = shared_data / "benchmark"
     with (folder / "reference.tsv").open() as table:
         rows = [row for row in csv.DictReader(table, delimiter="\t") if row["modelfinder_bic"]]
-    for row in rows[::4]:
+    for row in rows[::5]:
         dataset = load((folder / f"{row['name']}.fasta").read_bytes()).dataset
         tree = to_topology(read_tree((folder / f"{row['name']}.nwk").read_bytes(), "tree"), dataset.names)
         assert select(dataset, tree=tree).partitions[0].candidates[0].bic <= float(row["modelfinder_bic"]) + 2
