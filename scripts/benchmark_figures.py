@@ -14,6 +14,8 @@ GOOD = 2.0
 """Log-likelihood units from the best known."""
 TIE = 0.01
 """Fits of equally likely trees end this far apart."""
+ARBITRARY = 1e-5
+"""A shorter branch has no substitution on it, so its support only shows how a program breaks ties."""
 STANDARD = "rami-standard"
 _SEARCH = rf"rami-({'|'.join(STRATEGIES)})(\+({'|'.join(RULES)}))?"
 SMALL = ("quick", "full")
@@ -70,13 +72,13 @@ def _count(pairs: Pairs, holds: Callable[[Row, Row], bool]) -> str:
     return f"{sum(holds(*pair) for pair in pairs)} of {len(pairs)}"
 
 
-def _correlation(pairs: Pairs) -> str:
+def _correlation(pairs: Pairs, shortest: float = 0.0) -> str:
     """Pearson's, over the splits that both programs' trees have, pooled over the alignments."""
     values = [
-        (support, theirs["supports"][split])
+        (support, theirs["supports"][split][0])
         for ours, theirs in pairs
-        for split, support in ours["supports"].items()
-        if split in theirs["supports"]
+        for split, (support, length) in ours["supports"].items()
+        if split in theirs["supports"] and length >= shortest
     ]
     try:
         r = statistics.correlation([ours for ours, _ in values], [theirs for _, theirs in values])
@@ -108,6 +110,7 @@ def _ratios(rows: Sequence[Row]) -> Iterator[str]:
                 yield f"    good on {_good(ours)} against {_good(theirs)}; at least as likely on {likely}"
             if ours[0].get("supports"):
                 yield f"    supports: {_correlation(pairs)}"
+                yield f"    without branches under {ARBITRARY:g}: {_correlation(pairs, ARBITRARY)}"
 
 
 def _strategies(rows: Sequence[Row]) -> Iterator[str]:
@@ -160,6 +163,18 @@ def figures(rows: Sequence[Row]) -> Iterator[str]:
     for row in rows:
         if row["status"] != "ok":
             yield f"Not compared: {row['alignment']} {row['contestant']}, {row['status']}: {row['message']}"
+
+
+def likeness(twins: Sequence[Row]) -> str:
+    """`twins` are the results of `rami simulate --like`."""
+    gapped = [twin for twin in twins if twin["original"]["gap_share"] >= 0.01]
+    errors = [
+        f"{statistics.median(abs(twin[key] / twin['original'][key] - 1) for twin in gapped):.1%} in {key}"
+        for key in (("sites", "patterns", "gap_share") if gapped else ())
+    ]
+    return (
+        f"The {len(gapped)} twins with 1% or more of gaps differ from their originals by a median {', '.join(errors)}"
+    )
 
 
 def details(rows: Sequence[Row]) -> Iterator[str]:

@@ -64,12 +64,14 @@ def _parsimony(data: Data, job: JobContext) -> Work[Topology]:
     )
 
 
-def _supports(tree: Tree, names: Sequence[str]) -> dict[str, float]:
-    """The numbers on a tree's inner branches, by a key that is the same for a split in any tree."""
+def _supports(tree: Tree, names: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """The support and the length of each labelled branch, by a key that is the same for a split in any tree."""
     splits = tree_splits(tree, names)
-    labels = (tree.labels[node] for node in splits.branches.tolist())
-    pairs = zip(splits.hashes.tolist(), labels, strict=True)
-    return {f"{split:x}": float(label) for split, label in pairs if label.replace(".", "", 1).isdecimal()}
+    return {
+        f"{split:x}": (float(tree.labels[node]), float(tree.lengths[node]))
+        for split, node in zip(splits.hashes.tolist(), splits.branches.tolist(), strict=True)
+        if tree.labels[node].replace(".", "", 1).isdecimal()
+    }
 
 
 def _score(request: AssessScore, job: JobContext) -> Work[Output]:

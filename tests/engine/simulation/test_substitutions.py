@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-from rami_engine.likelihood.fit import BranchOptions, FitTree
 from scipy.linalg import expm
 from scipy.stats import chisquare
 
@@ -10,6 +9,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.patterns import make_partition
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import parse_newick
+from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.parse import parse_model
 from rami_engine.models.transitions import rate_matrix
 from rami_engine.simulation.substitutions import evolve_columns

@@ -23,7 +23,7 @@ _COLUMNS = (
 )
 
 
-def _describe(result: Result) -> str:
+def describe(result: Result) -> str:
     width = max(len("Contestant"), *(len(line["contestant"]) for line in result["buckets"]))
     rows = ["  ".join(["Difficulty", "Contestant".ljust(width), *(title for title, _, _ in _COLUMNS)])]
     bucket = None
@@ -87,4 +87,4 @@ def command(
     except Interrupted:
         again = "the same command without --redo" if job.redo else "the same command"
         raise JobPaused(f"Interrupted. The finished runs are kept in {prefix}.runs: run {again} to go on.") from None
-    deliver(result, prefix, job, _describe)
+    deliver(result, prefix, job, describe)
