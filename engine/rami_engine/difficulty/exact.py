@@ -66,7 +66,7 @@ def exact_difficulty(
         CompareTrees(
             key="difficulty/tests",
             topologies=topologies,
-            pattern_log_likelihoods=tuple(search.fit.patterns for search in searched),
+            pattern_log_likelihoods=tuple(search.fit.patterns for search in searched),  # type: ignore[misc]
             seed=stream_seed(seed, "difficulty", "tests"),
         )
     )

@@ -8,7 +8,7 @@ A constraint is kept through regions. Each inner node belongs to the node of the
 resolve, and a subtree moves only between branches that touch its region.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ _TIE_BITS = 20
 _NO_BOUND = 1 << 62
 
 Integers = NDArray[np.int32]
+Word = int | np.int64
+"""Callers widen their indices to 64 bits, so that each routine is compiled once."""
 
 
 class Growth(NamedTuple):
@@ -74,7 +76,7 @@ def _spread(tree: Growth, waiting: int, forced: int) -> None:
 
 
 @routine
-def _graft(tree: Growth, link: int, target: int) -> None:
+def _graft(tree: Growth, link: int, target: Word) -> None:
     """Put the node of `link`, with the subtree behind it, into the branch of `target`."""
     back, turn, queue = tree.back, tree.turn, tree.queue
     near, far, other = turn[link], turn[turn[link]], back[target]
@@ -85,7 +87,7 @@ def _graft(tree: Growth, link: int, target: int) -> None:
 
 
 @routine
-def _cheapest(tree: Growth, subtree: int, start: int, region: int, salt: int, bound: int) -> tuple[int, int]:
+def _cheapest(tree: Growth, subtree: Word, start: Word, region: Word, salt: int, bound: Word) -> tuple[Any, Any]:
     """The best branch for `subtree`, among that of `start` and those on its side that the region reaches.
 
     Returns its rank, which is the cost followed by random bits, and its link; or `bound` and -1 if none is under that.

@@ -1,6 +1,7 @@
 """The selection for one partition, stage by stage."""
 
 from dataclasses import replace
+from typing import Any
 
 from rami_engine.errors import RamiError
 from rami_engine.likelihood.fit import Fit
@@ -56,11 +57,11 @@ def _finish(table: Table) -> Plan[None]:
     table.enter(overtaken)
     limit = table.best_score + WINDOW
     stuck = [(candidate, fit) for candidate, fit in overtaken.items() if table.scores[candidate] <= limit]
-    yield from table.fit([table.trial(candidate, *fit.models, fit.topology, "mend") for candidate, fit in stuck])
+    yield from table.fit([table.trial(candidate, fit.models[0], fit.topology, "mend") for candidate, fit in stuck])
     limit = table.best_score + _TIGHT_WINDOW
     order = sorted(table.scores, key=table.scores.__getitem__)[:_MOST_TIGHT]
     leaders = [(candidate, table.fits[candidate]) for candidate in order if table.scores[candidate] <= limit]
-    yield from table.fit([table.trial(candidate, *fit.models, fit.topology, "tight") for candidate, fit in leaders])
+    yield from table.fit([table.trial(candidate, fit.models[0], fit.topology, "tight") for candidate, fit in leaders])
     table.enter(table.overtaken())
 
 
@@ -68,7 +69,7 @@ def fit_candidates(table: Table, topology: Topology) -> Plan[None]:
     """Fill the table. What is fitted, and from which start, never depends on the order in which units finish."""
     anchor = yield from _anchor(table, topology)
     mixtures = table.attempt(_mixture_trials(table, topology, table.fits[anchor] if anchor else None))
-    comparison = [_compare(table, anchor)] if anchor else []
+    comparison: list[Plan[Any]] = [_compare(table, anchor)] if anchor else []
     mixture_fits, *_ = yield from together([mixtures, *comparison])
     table.enter(mixture_fits)
     if not table.fits:

@@ -63,7 +63,7 @@ def rank(
     )
     weights = np.exp((scores.min(axis=0) - scores) / 2)
     columns = np.hstack([scores, weights / weights.sum(axis=0)]).tolist()
-    order = np.lexsort((parameters, scores[:, CRITERIA.index(criterion)])).tolist()
+    order = np.lexsort((np.array(parameters), scores[:, CRITERIA.index(criterion)])).tolist()
     candidates = tuple(
         Score(model_name(model), model, fits[index].log_likelihood, parameters[index], *columns[index])
         for index in order

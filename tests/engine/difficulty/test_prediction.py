@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from rami_engine.difficulty import plan
 from rami_engine.difficulty.explanation import advice, band, explain
 from rami_engine.difficulty.features import FEATURES
 from rami_engine.difficulty.plan import predict_difficulty
@@ -120,3 +121,11 @@ def test_predictions_are_close_to_pythias_on_other_studies(shared_data):
     datasets = [load((shared_data / "benchmark" / f"{row['name']}.fasta").read_bytes()).dataset for row in rows]
     errors = [abs(predicted(data).value - float(row["pythia"])) for row, data in zip(rows, datasets, strict=True)]
     assert sum(errors) / len(errors) <= 0.08
+
+
+def test_trees_grown_as_separate_units_give_the_same_prediction(monkeypatch):
+    dataset = dataset_of("ACGTAC", "ACGTAC", "ACGTCC", "AGGTCA", "AGCTCA", "------", "TGCTAA", "TCCAAC")
+    expected, notes = encode(predicted(dataset)), []
+    monkeypatch.setattr(plan, "_LONG_TREE", 0)
+    assert encode(predicted(dataset, notes=notes)) == expected
+    assert notes[0].units == 25
