@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from tests.daemons import Daemon
+from tests.toys import TOY_ENVIRONMENT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -43,3 +44,18 @@ def daemon(tmp_path):
     """A daemon for this test alone, not yet started."""
     with Daemon(tmp_path) as daemon:
         yield daemon
+
+
+@pytest.fixture
+def toy_daemon(daemon):
+    """Like `daemon`, but its `infer` runs a `tests.toys.Toy`."""
+    daemon.environment |= TOY_ENVIRONMENT
+    return daemon
+
+
+@pytest.fixture(scope="session")
+def toys(tmp_path_factory):
+    """A running daemon for toys, which tests share."""
+    with Daemon(tmp_path_factory.mktemp("toys")) as daemon:
+        daemon.environment |= TOY_ENVIRONMENT
+        yield daemon.start()

@@ -1,5 +1,6 @@
 """Makes calls that survive the loss of the daemon, and turns gRPC's errors into Rami's."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ Answer = TypeVar("Answer")
 
 # After a daemon dies, whoever runs it (systemd, or the user) gets this long to start it again before a client does.
 _GRACE_SECONDS = 2.0
+_TRIES = 3
 _POLL_SECONDS = 0.1
 _PROBE_SECONDS = 10.0
 
@@ -92,15 +94,21 @@ class Connection:
         self._reached = True
         return answer
 
-    def persist(self, call: Callable[[Any], Answer], *, tries: int | None = 3) -> Answer:
-        """Repeat the call whenever the daemon has gone away and come back."""
+    def persist(self, call: Callable[[Any], Answer]) -> Answer:
+        """A new request, which starts a daemon at once if the last has gone. A few tries, as it may be what kills it."""
+        for _ in range(_TRIES - 1):
+            try:
+                return self.once(call)
+            except Lost as loss:
+                self._wait_for_daemon(loss, start_after=0)
+        return self.once(call)
+
+    def outlast(self, call: Callable[[Any], Answer]) -> Answer:
+        """A wait for a job, which is taken up again however often the daemon goes away and comes back."""
         while True:
             try:
                 return self.once(call)
             except Lost as loss:
-                tries = None if tries is None else tries - 1
-                if tries == 0:
-                    raise
                 self.recover(loss)
 
     def status(self, *, start: bool = False) -> pb.Status:
@@ -111,11 +119,14 @@ class Connection:
 
     def recover(self, loss: Lost) -> None:
         """Wait for the daemon. One that was told to stop is not started again behind the user's back."""
+        self._wait_for_daemon(loss, start_after=math.inf if loss.stopping else _GRACE_SECONDS)
+
+    def _wait_for_daemon(self, loss: Lost, start_after: float) -> None:
         began = time.monotonic()
         while True:
             waited = time.monotonic() - began
             try:
-                self.status(start=not loss.stopping and waited >= _GRACE_SECONDS)
+                self.status(start=waited >= start_after)
                 return
             except (Lost, NoDaemon):
                 if waited >= self._patience:

@@ -203,7 +203,8 @@ class Core:
 
     def _result_chunks(self, id: str, *, wait: bool) -> list[pb.ResultChunk]:
         request = pb.GetResultRequest(id=id, wait=wait)
-        return self._connection.persist(lambda stub: list(stub.GetResult(request, metadata=self._metadata)), tries=None)
+        call = self._connection.outlast if wait else self._connection.persist
+        return call(lambda stub: list(stub.GetResult(request, metadata=self._metadata)))
 
     def _submit(self, request: JobRequest, options: RunOptions, *, attached: bool) -> pb.Job:
         message = _submission(request, options, attached)
@@ -235,9 +236,9 @@ def _submission(request: JobRequest, options: RunOptions, attached: bool) -> pb.
     try:
         message = pb.SubmitRequest(
             request=request,
-            threads=options.get("threads"),
-            redo=options.get("redo"),
-            time_limit_seconds=options.get("time_limit"),
+            threads=options.get("threads") or 0,
+            redo=options.get("redo", False),
+            time_limit_seconds=options.get("time_limit") or 0,
             attached=attached,
         )
         if (seed := options.get("seed")) is not None:

@@ -35,7 +35,7 @@ def input_file(source: Source, name: str = "") -> File:
         if details.st_size > UPLOAD_BYTES:
             raise LimitError(f"{path} has {details.st_size:,} bytes; the limit is {UPLOAD_BYTES:,}. Compress it.")
         if stat.S_ISREG(details.st_mode) and details.st_size > CHUNK_BYTES and _printable(name or path) == path:
-            return File(name=path, sha256=hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[arg-type]
+            return File(name=path, sha256=hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[call-overload]
         return input_file(stream.read(), name or path)
 
 

@@ -13,7 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-import grpc
+from grpc.aio import BaseError
+from grpc.aio import ServicerContext as Context
 
 from rami_engine.errors import LimitError
 from rami_engine.kernels.host import instruction_set
@@ -28,7 +29,6 @@ from rami_server.jobs.output import SUMMARY
 from rami_server.status_codes import abort
 
 Answer = TypeVar("Answer")
-Context = grpc.aio.ServicerContext
 
 # Threads that read input compete for the GIL with the event loop, so there are few. Quick calls have their own.
 _SLOW_THREADS = _QUICK_THREADS = 4
@@ -57,7 +57,7 @@ def _rpc(method: Callable[..., Awaitable[Any]]) -> Any:
                     "`rami stop`: the daemon saves its jobs, and the next command starts a new one."
                 )
             return await method(self, request, context)
-        except grpc.aio.BaseError:
+        except BaseError:
             return None  # The client has left.
         except Exception as error:
             await abort(context, error)
@@ -116,7 +116,9 @@ class Service(RamiServicer):
                 events = job.events[start : start + _EVENTS_IN_A_MESSAGE]
             more = len(events) == _EVENTS_IN_A_MESSAGE
             if events or ended or time.monotonic() - sent_at > _HEARTBEAT_SECONDS:
-                await context.write(pb.WatchResponse(job=message, events=[event._asdict() for event in events]))
+                await context.write(
+                    pb.WatchResponse(job=message, events=[pb.Event(**event._asdict()) for event in events])
+                )
                 after, sent_at = events[-1].sequence if events else after, time.monotonic()
             if not more:
                 if ended and not job.gone:
@@ -213,7 +215,8 @@ class Service(RamiServicer):
             job.waiters.discard(wake)
         if self.stopping.is_set() and job.is_running:
             raise Stopping
-        return await self._find(job.id) if job.gone else job
+        is_stale = job.gone or (job.is_running and self._manager.peek(job.id) is not job)
+        return await self._find(job.id) if is_stale else job
 
     def _describe(self, job: Job) -> pb.Job:
         return self._annotate(job.as_message())

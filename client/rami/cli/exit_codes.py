@@ -1,5 +1,7 @@
 """Turns errors and signals into one message and an exit code."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -29,6 +31,9 @@ def _interrupt(number: int, frame: object) -> NoReturn:
 
 def run_guarded(function: Callable[[], object]) -> int:
     """Run a program's main function, and give its exit code: the function's own, if it returns an integer."""
+    # Imports make many objects and no garbage. Collecting among them, and again at exit, only costs time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -106,7 +106,7 @@ class Job:
 
     def offer_best(self, tree: Progress) -> None:
         with self.lock:
-            best, offered = self.best and self.best.log_likelihood, tree.log_likelihood
+            best, offered = self.best.log_likelihood if self.best else None, tree.log_likelihood
             if best is None or (offered is not None and offered > best):
                 self.best, self.row.log_likelihood = tree, offered
                 self.touch()

@@ -163,7 +163,7 @@ class Manager:
             return None if job.gone else job
         stored = self.store.load(id)
         # It may have been submitted meanwhile, and only the one in memory hears of its progress.
-        return self.peek(id) or (stored and Job(stored, self._sequence))
+        return self.peek(id) or (Job(stored, self._sequence) if stored else None)
 
     @contextmanager
     def _exclusive(self, id: str) -> Iterator[None]:

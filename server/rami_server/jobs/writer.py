@@ -5,7 +5,7 @@ import threading
 import time
 from contextlib import suppress
 
-from rami_server.errors import StorageError
+from rami_server.errors import Stopping, StorageError
 from rami_server.jobs.job import Job
 from rami_server.jobs.runner import Runner
 from rami_server.store.jobs import JobStore
@@ -49,8 +49,9 @@ class Writer:
     def flush(self) -> None:
         """Return once all that has happened so far is on disk."""
         with self._flush_lock:
-            if not self._closed:
-                self._flush()
+            if self._closed:
+                raise Stopping
+            self._flush()
 
     def close(self) -> None:
         with self._flush_lock:
@@ -99,7 +100,7 @@ class Writer:
                 self._due.clear()
             began = time.monotonic()
             try:
-                with suppress(StorageError):
+                with suppress(Stopping, StorageError):
                     self.flush()
             except Exception as error:
                 _log.exception("The writer failed")

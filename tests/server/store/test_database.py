@@ -1,0 +1,72 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import sqlalchemy
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from rami_server.errors import StorageError
+from rami_server.scheduling.job import Checkpoint
+from rami_server.store import schema
+from rami_server.store.database import Database, filesystem_of, migrate
+from rami_server.store.files import FileStore
+from rami_server.store.jobs import JobStore
+from rami_server.store.records import Change, JobRow
+
+ROW = JobRow(id="a", kind="infer", name="genes.fasta", submitted_at=1.0)
+
+
+def test_the_migrations_lead_to_the_schema():
+    with sqlalchemy.create_engine("sqlite://").begin() as connection:
+        migrate(connection)
+        context = MigrationContext.configure(connection)
+        assert context.get_current_revision() == schema.REVISION
+        assert compare_metadata(context, schema.metadata) == []
+
+
+def test_a_unit_keeps_only_its_latest_state_or_its_result(tmp_path):
+    with closing(Database(tmp_path / "db")) as database:
+        store = JobStore(database)
+        first = Checkpoint(states={"x": b"1", "y": b"1", "z": b"1"})
+        second = Checkpoint(states={"x": b"2"}, results={"y": b"done"}, dropped={"z"})
+        store.apply([Change("a", row=ROW, request=b"", checkpoint=first), Change("a", row=ROW, checkpoint=second)])
+        assert store.checkpoint("a") == Checkpoint(states={"x": b"2"}, results={"y": b"done"})
+        assert store.load("a").row == ROW
+        store.apply([Change("a", erase=True)])
+        assert store.load("a") is None and not store.checkpoint("a")
+
+
+def test_on_a_network_filesystem_a_reader_delays_a_write_and_loses_none(tmp_path, monkeypatch):
+    monkeypatch.setattr("rami_server.store.database.filesystem_of", lambda path: "lustre")
+    changes = [Change("a", row=ROW, request=b"")]
+    with closing(Database(tmp_path / "db")) as database, closing(sqlite3.connect(tmp_path / "db")) as other:
+        assert other.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+        other.execute("BEGIN")
+        other.execute("SELECT * FROM jobs").fetchall()
+        with pytest.raises(StorageError, match="locked"):
+            JobStore(database).apply(changes)
+        other.rollback()
+        assert JobStore(database).load("a") is None
+        JobStore(database).apply(changes)
+        assert other.execute("SELECT id FROM jobs").fetchall() == [("a",)]
+
+
+def test_the_innermost_mount_gives_the_filesystem(tmp_path):
+    mounts = tmp_path / "mounts"
+    mounts.write_text("/dev/a / ext4 rw 0 0\nhost:/x /my\\040lab nfs4 rw 0 0\ntmpfs /my\\040lab/fast tmpfs rw 0 0\n")
+    found = [filesystem_of(Path(path), mounts) for path in ("/my lab/db", "/my lab/fast/db", "/my labs/db")]
+    assert found == ["nfs4", "tmpfs", "ext4"]
+
+
+def test_only_old_unused_uploads_are_swept(tmp_path):
+    with closing(Database(tmp_path / "db")) as database:
+        files = FileStore(database)
+        used, old = files.add(b""), files.add(b"old")
+        JobStore(database).apply([Change("a", row=ROW, request=b"", files={used: None})])
+        with database.writing() as connection:
+            connection.execute(schema.files.update().values(stored_at=0))
+        new = files.add(b"new")
+        files.sweep()
+        assert (files.read(used), files.has(old), files.read(new)) == (b"", False, b"new")

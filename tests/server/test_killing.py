@@ -1,0 +1,14 @@
+import random
+from pathlib import Path
+
+from rami.inference_requests import infer_request
+from tests.killing import essence, run_with_kills
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "example.fasta"
+
+
+def test_kills_at_random_moments_and_other_thread_counts_change_no_bit(daemon):
+    request = infer_request(EXAMPLE, strategy="standard", tree="pars{4},rand{8}")
+    unbroken, broken, kills = run_with_kills(daemon.start(), request, random.Random(1), kills=4, longest=0.1)
+    assert kills >= 2
+    assert essence(broken) == essence(unbroken)
