@@ -95,7 +95,7 @@ class Connection:
         return answer
 
     def persist(self, call: Callable[[Any], Answer]) -> Answer:
-        """A new request, which starts a daemon at once if the last has gone. A few tries, as it may be what kills it."""
+        """A new request, which starts a daemon at once if the last has gone. Few tries: it may be what kills it."""
         for _ in range(_TRIES - 1):
             try:
                 return self.once(call)

@@ -4,9 +4,10 @@ import hashlib
 import os
 import stat
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from rami.errors import InputError, LimitError
 from rami_protos import CHUNK_BYTES, UPLOAD_BYTES
@@ -14,6 +15,10 @@ from rami_protos.v1.file_pb2 import File
 
 Source = str | os.PathLike[str] | bytes | BinaryIO | File
 """A path ("-" is standard input), the content itself, or a file that is open for reading."""
+
+_TIMESTAMP_SECONDS = 3
+"""A file that changed more recently than this could change again and keep its timestamps."""
+_hashes: dict[tuple[int, ...], str] = {}
 
 
 def input_file(source: Source, name: str = "") -> File:
@@ -35,8 +40,20 @@ def input_file(source: Source, name: str = "") -> File:
         if details.st_size > UPLOAD_BYTES:
             raise LimitError(f"{path} has {details.st_size:,} bytes; the limit is {UPLOAD_BYTES:,}. Compress it.")
         if stat.S_ISREG(details.st_mode) and details.st_size > CHUNK_BYTES and _printable(name or path) == path:
-            return File(name=path, sha256=hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[call-overload]
+            return File(name=path, sha256=_hash(stream, details))
         return input_file(stream.read(), name or path)
+
+
+def _hash(stream: Any, details: os.stat_result) -> str:
+    """Remembered, because hashing a large alignment takes longer than scoring another tree on it."""
+    version = (details.st_dev, details.st_ino, details.st_size, details.st_mtime_ns, details.st_ctime_ns)
+    if version in _hashes:
+        return _hashes[version]
+    is_settled = time.time() - details.st_ctime > _TIMESTAMP_SECONDS
+    digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    if is_settled:
+        _hashes[version] = digest
+    return digest
 
 
 def content_of(file: File) -> bytes:

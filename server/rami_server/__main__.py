@@ -11,7 +11,7 @@ from pathlib import Path
 from rami_engine.errors import RamiError
 from rami_protos.launcher import launched_rank
 from rami_server.lock import AlreadyRunning, Lock
-from rami_server.scheduling.launch import open_scheduler
+from rami_server.scheduling.launch import exit_now, open_scheduler
 
 _REFUSED = 3
 _WAIT_SECONDS = 60.0
@@ -76,10 +76,8 @@ def main() -> None:
     if options.private or launched_rank():
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, signal.SIG_IGN)
-    code = _run(options)
-    sys.stderr.flush()
     # A worker may be deep in a kernel or in the compiler, and all that matters is on disk.
-    os._exit(code)
+    exit_now(_run(options))
 
 
 main()

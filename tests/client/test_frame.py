@@ -1,5 +1,6 @@
 """What all commands share: signals, detaching, standalone runs, output files and exit codes."""
 
+import hashlib
 import json
 import os
 import pty
@@ -16,6 +17,7 @@ import rami
 from rami.cli.options import Duration
 from rami.cli.running import choose_prefix, stem
 from rami.home import Home
+from rami.inputs import input_file
 from rami_protos.v1.service_pb2 import Job
 from tests.daemons import Daemon
 from tests.toys import Toy
@@ -147,6 +149,15 @@ def test_a_daemon_cannot_write_outside_the_prefix(tmp_path):
     with pytest.raises(rami.DaemonError, match="would leave"):
         rami.Result(Job(), True, {}, {"x/../../y": b""}).write(tmp_path / "run" / "a")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_large_file_that_changes_is_hashed_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("rami.inputs._TIMESTAMP_SECONDS", -1)
+    path = tmp_path / "large"
+    for age, content in enumerate((b"A" * (2 << 20), b"C" * (2 << 20))):
+        path.write_bytes(content)
+        os.utime(path, (age, age))
+        assert input_file(path).sha256 == input_file(path).sha256 == hashlib.sha256(content).hexdigest()
 
 
 def test_prefixes():
