@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.likelihood.fit import BranchOptions, Fit
-from rami_engine.likelihood.neighbours import neighbour_likelihoods
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.likelihood.fit import Fit
 from rami_engine.significance.resampling import resampled_sums
 from rami_engine.trees.splits import taxon_words, topology_splits, tree_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
-from rami_engine.work.unit import Steps, Workspace
+from rami_engine.work.unit import Steps
 
 _VALUES_AT_ONCE = 1 << 22
 
@@ -94,23 +94,23 @@ def links_at_once(patterns: int, replicates: int) -> int:
 
 
 def resampled_gains(
-    workspace: Workspace,
+    dataset: Dataset,
     fit: Fit,
-    branches: BranchOptions,
+    neighbours: Callable[[list[int]], Steps[NDArray[np.float64]]],
     links: NDArray[np.int32],
     samples: Callable[[], np.random.Generator],
     replicates: int,
 ) -> Steps[tuple[NDArray[np.float64], NDArray[np.float64]]]:
     """Each neighbour's log-likelihood less the tree's: observed [link, 2], and resampled [link, 2, replicate].
 
+    `neighbours` gives the log-likelihoods [link, 2, pattern] for some of the links.
     `samples` starts the same random stream at each call, so that all trees meet the same samples of sites.
     """
-    dataset = workspace.dataset
     observed, resampled = np.empty((len(links), 2)), np.empty((len(links), 2, replicates))
     batch = links_at_once(dataset.patterns, replicates)
     for start in range(0, len(links), batch):
         own = slice(start, start + batch)
-        values = yield from neighbour_likelihoods(workspace, fit, branches, tuple(links[own].tolist()))
+        values = yield from neighbours(links[own].tolist())
         values = values - fit.patterns
         observed[own] = (values * dataset.weights).sum(axis=2)
         sums = yield from resampled_sums(dataset, values.reshape(-1, dataset.patterns), samples(), replicates)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import BranchOptions, Fit, FitTree
 from rami_engine.likelihood.memory import memory_needed
+from rami_engine.likelihood.neighbours import neighbour_likelihoods
 from rami_engine.plain import plain
 from rami_engine.search.plan import Searched
 from rami_engine.significance.resampling import resampled_sums
@@ -92,7 +93,8 @@ class ScoreCandidate(Unit[CandidateWins]):
         fit = state["fit"]
         moves = Interchanges(fit.topology)
         samples = partial(random_stream, self.seed, "ufboot")
-        _, gains = yield from resampled_gains(workspace, fit, self.branches, moves.links, samples, replicates)
+        neighbours = partial(neighbour_likelihoods, workspace, fit, self.branches)
+        _, gains = yield from resampled_gains(dataset, fit, neighbours, moves.links, samples, replicates)
         own = yield from resampled_sums(dataset, (fit.patterns - self.best.patterns)[None], samples(), replicates)
 
         bonuses = _bonuses(moves.hashes, self.seed, replicates)
