@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.difficulty.features import distinct_taxa
 from rami_engine.difficulty.plan import difficulty_note
 from rami_engine.errors import InputError
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
+from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.plan import SearchOptions, search_trees
 from rami_engine.significance.topology_tests import CompareTrees
 from rami_engine.trees.splits import Splits, count_topologies, mean_relative_rf, topology_splits
 from rami_engine.work.plan import Note, Plan, run
-from rami_engine.work.unit import stream_seed
+from rami_engine.work.unit import Workspace, stream_seed
 
 SEARCHES = 100
 
@@ -71,7 +71,7 @@ def exact_difficulty(
         )
     )
     plausible = tests.passes_all | (tests.tested_as == tests.tested_as[tests.log_likelihoods.argmax()])
-    trees = topology_splits(topologies, keep=distinct_taxa(dataset)[0])
+    trees = topology_splits(topologies, keep=distinct_taxa(Workspace(dataset), None).kept)
     exact = label(trees, [trees[index] for index in np.flatnonzero(plausible)])
     yield difficulty_note(exact.value)
     return exact

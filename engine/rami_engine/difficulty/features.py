@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
-from rami_engine.alignment.duplicates import representatives
 from rami_engine.alignment.patterns import constant_patterns
 from rami_engine.trees.splits import count_topologies, mean_relative_rf, topology_splits
 from rami_engine.trees.topology import Topology
@@ -27,13 +26,6 @@ FEATURES = {
     "parsimony_topologies": "share of parsimony trees that are distinct",
 }
 """Each feature's name and description."""
-
-
-def distinct_taxa(dataset: Dataset) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
-    """The taxa that are neither copies nor all gaps (taxon 0 if there is none), and every taxon's representative."""
-    beside = representatives(dataset)
-    kept = np.flatnonzero(beside == np.arange(dataset.taxa))
-    return kept if len(kept) else np.zeros(1, np.intp), beside
 
 
 def _column_sums(partition: Partition) -> NDArray[np.float64]:

@@ -1,15 +1,13 @@
 """The units that measure an alignment and predict its difficulty."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.alignment.subset import with_taxa
-from rami_engine.difficulty.features import PARSIMONY_TREES, compute_features, distinct_taxa
+from rami_engine.difficulty.features import PARSIMONY_TREES, compute_features
 from rami_engine.difficulty.predictor import shipped_predictor
 from rami_engine.plain import plain
+from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.starts import TreeBuilder, packed_sites, parsimony_memory
-from rami_engine.trees.pruning import attach_taxa
 from rami_engine.trees.topology import MIN_BRANCH_LENGTH, Topology
 from rami_engine.work.unit import Progress, Result, State, Steps, Unit, Workspace, stream_seed
 
@@ -25,35 +23,22 @@ class Difficulty:
     """The trees behind the features, over all the taxa, for a search to start from."""
 
 
-class _Reduced:
-    """The dataset without its copies and all-gap sequences."""
+def _grow(builder: TreeBuilder, seed: int, index: int) -> Steps[Topology]:
+    yield from builder.grow(stream_seed(seed, "difficulty", index))
+    return builder.result()[0]
 
-    def __init__(self, workspace: Workspace) -> None:
-        dataset = workspace.dataset
-        self._kept, self._beside = distinct_taxa(dataset)
-        self.dataset = dataset if len(self._kept) == dataset.taxa else with_taxa(dataset, self._kept)
-        self._pruned = 3 <= len(self._kept) < dataset.taxa
-        self._workspace = Workspace(self.dataset, workspace.residents) if self._pruned else workspace
 
-    @cached_property
-    def _builder(self) -> TreeBuilder:
-        return TreeBuilder(packed_sites(self._workspace))
-
-    def grow(self, seed: int, index: int) -> Steps[Topology]:
-        yield from self._builder.grow(stream_seed(seed, "difficulty", index))
-        return self._builder.result()[0]
-
-    def complete(self, tree: Topology) -> Topology:
-        return attach_taxa(tree, self._kept, self._beside, MIN_BRANCH_LENGTH) if self._pruned else tree
+def _builder(workspace: Workspace) -> TreeBuilder:
+    return TreeBuilder(packed_sites(distinct_taxa(workspace, None).workspace(workspace)))
 
 
 def measure(workspace: Workspace, seed: int, state: State) -> Steps[tuple[dict[str, float], tuple[Topology, ...]]]:
-    """The features, and their parsimony trees over all the taxa."""
-    reduced, trees = _Reduced(workspace), state.setdefault("trees", [])
+    """The features of the distinct sequences, and their parsimony trees with all the taxa put back."""
+    distinct, builder, trees = distinct_taxa(workspace, None), _builder(workspace), state.setdefault("trees", [])
     while len(trees) < PARSIMONY_TREES:
-        trees.append((yield from reduced.grow(seed, len(trees))))
+        trees.append((yield from _grow(builder, seed, len(trees))))
         yield Progress()
-    return compute_features(reduced.dataset, trees), tuple(map(reduced.complete, trees))
+    return compute_features(distinct.dataset, trees), tuple(distinct.restore(tree, MIN_BRANCH_LENGTH) for tree in trees)
 
 
 def _bytes(*trees: Topology) -> int:
@@ -78,7 +63,7 @@ class GrowFeatureTree(_Measuring[Topology]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
         key = ("difficulty", self.seed, self.index)
-        tree = workspace.residents.take(key) or (yield from _Reduced(workspace).grow(self.seed, self.index))
+        tree = workspace.residents.take(key) or (yield from _grow(_builder(workspace), self.seed, self.index))
         workspace.residents.put(key, tree, _bytes(tree))
         return tree
 
@@ -96,7 +81,7 @@ class PredictDifficulty(_Measuring[Difficulty]):
             state.setdefault("trees", list(self.trees))
             features, trees = yield from measure(workspace, self.seed, state)
             value, effects = shipped_predictor().predict(features)
-            if len(distinct_taxa(workspace.dataset)[0]) < 4:
+            if distinct_taxa(workspace, None).dataset.taxa < 4:
                 # There is only one tree to find.
                 value, effects = 0.0, dict.fromkeys(effects, 0.0)
             difficulty = Difficulty(value, features, effects, trees)

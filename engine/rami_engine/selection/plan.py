@@ -33,8 +33,10 @@ def selection_memory(dataset: Dataset, options: SelectionOptions) -> tuple[int, 
     )
 
 
-def _select(dataset: Dataset, index: int, options: SelectionOptions, tree: Topology) -> Plan[tuple[Ranking, Fit]]:
-    table = Table(dataset, index, options)
+def _select(
+    dataset: Dataset, index: int, options: SelectionOptions, tree: Topology, free_tree: bool
+) -> Plan[tuple[Ranking, Fit]]:
+    table = Table(dataset, index, options, movable_copies=free_tree)
     yield from fit_candidates(table, tree)
     where = f" for {shown(table.partition.name)}" if len(dataset.partitions) > 1 else ""
     failed = sorted(table.failures.keys() - table.fits.keys())
@@ -92,13 +94,16 @@ def select_models(
     """The default `tree` is a parsimony tree within the `constraint`. A partition with a `given` model keeps it."""
     check_options(dataset, options)
     yield Note(f"Selecting a model for {counted(len(dataset.partitions), 'partition')}.", stage="model selection")
+    free_tree = tree is None and constraint is None
     if tree is None:
         seed = stream_seed(options.seed, "models")
         tree = yield from run(MakeStart(key="models/tree", seed=seed, constraint=constraint, polish=True))
     tree = replace(tree, lengths=tree.lengths.mean(axis=1, keepdims=True))
     outcomes = yield from together(
         [
-            _select(dataset, index, options, tree) if model is None else _keep(dataset, index, options, tree, model)
+            _select(dataset, index, options, tree, free_tree)
+            if model is None
+            else _keep(dataset, index, options, tree, model)
             for index, model in enumerate(given or [None] * len(dataset.partitions))
         ]
     )

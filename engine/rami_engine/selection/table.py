@@ -29,7 +29,7 @@ class Trial(NamedTuple):
 
 
 class Table:
-    def __init__(self, dataset: Dataset, index: int, options: SelectionOptions) -> None:
+    def __init__(self, dataset: Dataset, index: int, options: SelectionOptions, *, movable_copies: bool) -> None:
         self.partition = dataset.partitions[index]
         self.candidates = partition_candidates(self.partition, options)
         self.fits: dict[Candidate, Fit] = {}
@@ -37,7 +37,7 @@ class Table:
         self.failures: dict[Candidate, str] = {}
         self.exhaustive = options.exhaustive
         self.window = np.inf if options.exhaustive else WINDOW
-        self._index = index
+        self._index, self._movable_copies = index, movable_copies
         self._criterion = CRITERIA.index(options.criterion)
         self._branches = replace(options.branches, linkage=Linkage.LINKED)
         self._branch_count = free_parameters((), dataset.taxa, Linkage.LINKED)
@@ -78,7 +78,8 @@ class Table:
             partition=self._index,
             quick=step != "tight",
         )
-        return Trial(candidate, FitCandidate(key=key, priority=2 * (not urgent) + (model.categories > 4), fit=fit))
+        priority = 2 * (not urgent) + (model.categories > 4)
+        return Trial(candidate, FitCandidate(key=key, priority=priority, fit=fit, movable_copies=self._movable_copies))
 
     def attempt(self, trials: Sequence[Trial], speculative: Sequence[Trial] = ()) -> Plan[dict[Candidate, Fit]]:
         """The fits of the trials that succeed. Speculative ones never count until they are asked for in earnest."""

@@ -10,6 +10,7 @@ import pytest
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.patterns import make_partition
+from rami_engine.alignment.subset import with_taxa
 from rami_engine.errors import RamiError
 from rami_engine.formats.load import load
 from rami_engine.formats.trees import read_tree
@@ -20,10 +21,12 @@ from rami_engine.plain import decode, encode
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import select_models, selection_memory
 from rami_engine.selection.ranking import describe
+from rami_engine.selection.unit import FitCandidate
 from rami_engine.simulation.substitutions import evolve_columns
 from rami_engine.trees.convert import to_topology
 from rami_engine.work.plan import Demand, execute, finish
 from rami_engine.work.unit import Workspace
+from tests.resuming import results_from_every_yield
 
 TREE = read_tree(b"((a:.1,b:.2):.1,(c:.3,(d:.1,e:.05):.2):.1,(f:.2,(g:.15,h:.3):.1):.15);", "tree")
 NAMES = tuple(TREE.labels[tip] for tip in TREE.tips)
@@ -44,7 +47,7 @@ def select(dataset, *, tree=None, given=(), notes=None, **options):
     return execute(plan, Workspace(dataset), on_note=None if notes is None else notes.append)
 
 
-def evaluate(dataset, topology, models, branches=BranchOptions()):  # noqa: B008
+def evaluate(dataset, topology, models, branches=BranchOptions()):
     unit = FitTree(key="", topology=topology, models=models, branches=branches, fit_lengths=False, fit_models=False)
     return finish(unit.run(Workspace(dataset), {})).log_likelihood
 
@@ -196,3 +199,15 @@ def test_the_best_bic_is_no_worse_than_modelfinders(shared_data: Path):
         dataset = load((folder / f"{row['name']}.fasta").read_bytes()).dataset
         tree = to_topology(read_tree((folder / f"{row['name']}.nwk").read_bytes(), "tree"), dataset.names)
         assert select(dataset, tree=tree).partitions[0].candidates[0].bic <= float(row["modelfinder_bic"]) + 2
+
+
+def test_copies_of_sequences_change_neither_the_winner_nor_its_likelihood():
+    dataset = simulated(HKY)
+    copied = replace(with_taxa(dataset, [*range(8), *range(8)]), names=tuple("abcdefghijklmnop"))
+    alone, both = select(dataset), select(copied)
+    assert both.partitions[0].candidates[0].name == "HKY+FO+G4"
+    assert both.fit.log_likelihood == pytest.approx(alone.fit.log_likelihood, abs=0.1)
+    assert evaluate(copied, both.fit.topology, both.fit.models) == pytest.approx(both.fit.log_likelihood, abs=1e-6)
+    unit = FitTree(key="fit", topology=both.fit.topology, models=(parse_model("GTR+G"),), quick=True)
+    candidate = FitCandidate(key="fit", fit=unit, movable_copies=True)
+    assert len(set(results_from_every_yield(candidate, Workspace(copied)))) == 1
