@@ -21,7 +21,7 @@ def data_message(alignment: Source, model: Source | None = None, drop_constant: 
         return data
     folder = ""
     if isinstance(model, str) and model != "-" and not _is_readable_path(model) and not _FILE_LIKE.search(model):
-        data.model = text = model
+        data.model = text = _unicode(model)
     else:
         data.model_file.CopyFrom(input_file(model))
         text = content_of(data.model_file).decode(errors="replace")
@@ -45,7 +45,7 @@ def _named_files(text: str, folder: str) -> Iterator[tuple[str, str]]:
 def tree_file(tree: Source) -> File:
     """Like `input_file`, and a string may be the Newick text itself, as results hold it."""
     if isinstance(tree, str) and tree.lstrip().startswith(("(", "[")) and not _is_readable_path(tree):
-        return input_file(tree.encode(), "tree")
+        return input_file(_unicode(tree).encode(), "tree")
     return input_file(tree)
 
 
@@ -64,8 +64,17 @@ def unless_default(value: str | None, default: str) -> str:
 def name_list(names: str | Iterable[str] | None) -> list[str]:
     """A string is a list with commas. Give a real list if a name holds one."""
     if isinstance(names, str):
-        return [name.strip() for name in names.split(",") if name.strip()]
-    return list(names or ())
+        return [name.strip() for name in _unicode(names).split(",") if name.strip()]
+    return [_unicode(name) for name in names or ()]
+
+
+def _unicode(text: str) -> str:
+    """An argument that is not valid in the locale's encoding is read as a file would be."""
+    raw = text.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
 
 
 def count(value: int | str, flag: str) -> int:

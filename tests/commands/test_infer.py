@@ -176,3 +176,9 @@ def test_one_bad_alignment_does_not_stop_the_rest(cli, gene, tmp_path):
     table = cli("infer", "gene.fasta", "other/gene.fasta", "-m", "JC")
     assert table.returncode == 0
     assert f"{results[3]['log_likelihood']:.3f}" in table.stdout.splitlines()[2]
+
+
+def test_an_outgroup_in_the_file_s_own_encoding_is_found(cli, gene, tmp_path):
+    (tmp_path / "latin.fasta").write_bytes(fasta(gene).replace(b">a", b">Z\xfcrich"))
+    result = printed_json(cli("infer", "latin.fasta", "-m", "JC", "--outgroup", "Z\udcfcrich", "--json"))
+    assert result["tree"].startswith("(Zürich:")

@@ -14,6 +14,8 @@ from rami.raxml.output import LEVELS, Output
 from rami.raxml.translation import job_options, translate
 from rami.raxml.usage import BANNER, USAGE
 
+_MOST_DECIMALS = 30
+
 
 def main() -> NoReturn:
     sys.exit(run_guarded(lambda: run(sys.argv[1:])))
@@ -36,6 +38,8 @@ def _run(words: Sequence[str], output: Output) -> None:
     terse = arguments.command in ("loglh", "rf")
     output.level = arguments.choice("log", LEVELS, "result" if terse else "progress")
     output.precision = arguments.integer("precision")
+    if (output.precision or 0) > _MOST_DECIMALS:
+        raise InputError(f"--precision is at most {_MOST_DECIMALS}.")
     task = translate(arguments)
     job = job_options(arguments, quiet=not output.shows("progress"))
     prefix = (arguments.get("prefix") or task.name) + ".raxml"

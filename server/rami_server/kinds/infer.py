@@ -89,6 +89,8 @@ def prepare(request: InferRequest, job: JobContext) -> Work[Inference]:
             yield Note("The time limit passed after the search, so its tree has no support values.", warning=True)
             return found
         yield Note("The time limit passed before the search ended. This is the best tree so far.", warning=True)
+        if selecting and not found.selection:
+            yield Note("No model had been selected yet, so the default one is used.", warning=True)
         topology = progress.topology if progress else None
         if topology is None:
             topology = yield from run(MakeStart(key="wrap-up/start", seed=job.seed, constraint=given.constraint))
