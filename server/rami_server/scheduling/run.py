@@ -9,10 +9,11 @@ import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
-from rami_engine.plain import decode, encode
+from rami_engine.plain import encode
 from rami_engine.work.plan import Demand, Note
 from rami_engine.work.team import Team
 from rami_engine.work.unit import State, Steps, Unit
+from rami_server.scheduling.decoding import decode
 from rami_server.scheduling.job import Checkpoint, Job
 
 # A demand of thousands of units is dear to repeat after each one. While workers have enough to do, the plan rests for
@@ -134,7 +135,6 @@ class Run:
             return Returned(end.value)
 
     def _restore(self, demand: Demand) -> None:
-        # Not sooner, because the plan may import a result's class only when it comes to the unit.
         if self._stored:
             for unit in itertools.chain(demand.needed, demand.speculative):
                 if unit.key in self._stored:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Hashable, Sequence
 from time import monotonic
 from typing import Any
 
-from rami_engine.plain import decode, encode
+from rami_engine.plain import encode
 from rami_engine.work.team import Team
 from rami_engine.work.unit import Progress, Workspace
+from rami_server.scheduling.decoding import decode
 from rami_server.scheduling.job import Checkpoint, Job
 from rami_server.scheduling.queue import Queue
 from rami_server.scheduling.residents import ResidentStore

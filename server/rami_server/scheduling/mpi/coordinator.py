@@ -2,12 +2,12 @@
 
 import itertools
 import logging
-import sys
 import threading
 from time import monotonic
 
 from rami_engine import errors
-from rami_engine.plain import decode, encode
+from rami_engine.plain import encode
+from rami_server.scheduling.decoding import decode
 from rami_server.scheduling.mpi.messages import LeaseOffer, LeaseRecall, LeaseReport, RecentDatasets, encode_dataset
 from rami_server.scheduling.mpi.transport import Tag, Transport
 from rami_server.scheduling.run import Task
@@ -35,7 +35,6 @@ class Coordinator:
         self._recalled: set[int] = set()
         self._numbers = itertools.count()
         self._datasets: list[RecentDatasets[None]] = [RecentDatasets() for _ in self._places]
-        self._modules: list[set[str]] = [set() for _ in self._places]
         self._changed = threading.Event()
         self._closed = False
         scheduler.on_change = self._changed.set
@@ -149,18 +148,12 @@ class Coordinator:
                 datasets[key] = encode_dataset(job.dataset)
             self._transport.send(rank, Tag.DATASET, datasets[key])
         self._datasets[rank].use(key, None)
-
-        modules = []
-        if (module := type(task.unit).__module__) not in self._modules[rank]:
-            # A unit's fields may hold classes that its own module does not import.
-            loaded = {module, *(name for name in list(sys.modules) if name.startswith("rami_engine."))}
-            modules = sorted(loaded - self._modules[rank])
-            self._modules[rank] |= loaded
         # A rank sees each unit alone, so teams there could add up to more than the job's ceiling.
         threads = None if job.threads is None or job.threads >= self._places[rank].threads else 1
         lease = next(self._numbers)
         self._leases[lease] = rank, task
-        self._transport.send(rank, Tag.ORDER, encode(LeaseOffer(lease, key, modules, unit, task.snapshot, threads)))
+        offer = LeaseOffer(lease, key, type(task.unit).__module__, unit, task.snapshot, threads)
+        self._transport.send(rank, Tag.ORDER, encode(offer))
 
     def _recall(self, *, for_fairness: bool) -> None:
         scheduler, queue = self._scheduler, self._scheduler.queue

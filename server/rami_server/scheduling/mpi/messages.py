@@ -19,8 +19,8 @@ class LeaseOffer:
 
     lease: int
     dataset_key: str
-    modules: list[str]
-    """To import before the unit can be decoded."""
+    module: str
+    """Defines the unit's class."""
     unit: bytes
     state: bytes | None
     threads: int | None

@@ -9,9 +9,10 @@ from typing import Any
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import RamiError
-from rami_engine.plain import decode, encode
+from rami_engine.plain import encode
 from rami_engine.work.plan import run
 from rami_engine.work.unit import Progress
+from rami_server.scheduling.decoding import decode
 from rami_server.scheduling.job import Checkpoint, Job, Listener
 from rami_server.scheduling.mpi.messages import LeaseOffer, LeaseReport, RecentDatasets, decode_dataset
 from rami_server.scheduling.mpi.transport import Tag, Transport
@@ -86,8 +87,7 @@ class Worker:
         dataset = self._datasets.use(offer.dataset_key, self._arrived)
         listener = _LeaseListener(self, offer.lease)
         try:
-            for module in offer.modules:
-                importlib.import_module(module)
+            importlib.import_module(offer.module)
             unit = decode(offer.unit)
         except Exception as error:
             listener.failed(error, Checkpoint())
