@@ -5,6 +5,7 @@ import json
 import pytest
 
 from rami.errors import InputError
+from rami.inference_requests import infer_request
 from tests.commands.samples import (
     PROTEIN,
     TREE,
@@ -182,3 +183,14 @@ def test_an_outgroup_in_the_file_s_own_encoding_is_found(cli, gene, tmp_path):
     (tmp_path / "latin.fasta").write_bytes(fasta(gene).replace(b">a", b">Z\xfcrich"))
     result = printed_json(cli("infer", "latin.fasta", "-m", "JC", "--outgroup", "Z\udcfcrich", "--json"))
     assert result["tree"].startswith("(Zürich:")
+
+
+def test_there_is_a_tree_to_show_while_models_are_still_being_compared(client):
+    sequences = evolve(2000, alphabet=PROTEIN)
+    job = client.submit(infer_request(fasta(sequences), exhaustive=True))
+    next(update for update in client.watch(job.id) if any("Selecting" in event.message for event in update.events))
+    client.pause(job.id)
+    result = client.result(job.id)
+    assert (result.complete, result["log_likelihood"]) == (False, None)
+    assert rf(result["tree"], TREE) == 0
+    client.delete(job.id)

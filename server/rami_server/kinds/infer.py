@@ -5,6 +5,7 @@ import dataclasses
 from rami_engine.difficulty.plan import predict_difficulty
 from rami_engine.errors import InputError
 from rami_engine.likelihood.fit import FitTree
+from rami_engine.search.first_tree import ShowFirstTree
 from rami_engine.search.plan import SearchOptions, search_trees
 from rami_engine.search.starts import MakeStart
 from rami_engine.selection.plan import select_models
@@ -23,6 +24,7 @@ from rami_server.kinds.starts import GivenTrees
 
 STRATEGIES = ("auto", "fast", "adaptive", "simplified", "standard")
 STOP_RULES = ("off", "sn-normal", "sn-rell", "kh", "kh-mult")
+_GO_ON = "Run the same command again, without --redo, to go on."
 _WRAP_UP_EPSILON = 10.0
 """Coarse, because the time is already up."""
 
@@ -41,8 +43,8 @@ def prepare(request: InferRequest, job: JobContext) -> Work[Inference]:
         branches=branches,
         constraint=given.constraint,
     )
-    if support.replicates and not support.metrics:
-        raise InputError("--replicates needs --support, as in --support fbp.")
+    if (support.replicates or request.max_replicates) and not support.metrics:
+        raise InputError("A number of replicates needs --support, as in --support fbp.")
     # Once the user names any start tree, the strategy adds none of its own.
     has_starts = bool(request.starts.ListFields())
     options = SearchOptions(
@@ -66,6 +68,8 @@ def prepare(request: InferRequest, job: JobContext) -> Work[Inference]:
 
     def plan() -> Plan[Inference]:
         user_starts = yield from given.completed(branches.minimum)
+        if selecting:
+            yield from run(ShowFirstTree(key="search/first-tree", seed=job.seed, constraint=given.constraint))
         found.difficulty = difficulty = yield from predict_difficulty(dataset, job.seed)
         if selecting:
             found.selection = yield from select_models(
@@ -86,9 +90,9 @@ def prepare(request: InferRequest, job: JobContext) -> Work[Inference]:
 
     def wrap_up(progress: Progress | None) -> Plan[Inference]:
         if found.best is not None:
-            yield Note("The time limit passed after the search, so its tree has no support values.", warning=True)
+            yield Note(f"The time limit passed after the search, so its tree has no support. {_GO_ON}", warning=True)
             return found
-        yield Note("The time limit passed before the search ended. This is the best tree so far.", warning=True)
+        yield Note(f"The time limit passed, and this is the best tree so far. {_GO_ON}", warning=True)
         if selecting and not found.selection:
             yield Note("No model had been selected yet, so the default one is used.", warning=True)
         topology = progress.topology if progress else None
