@@ -85,6 +85,12 @@ def test_a_launcher_without_its_library_says_what_to_do(environment, advice):
     assert advice in process.stderr.splitlines()[-1]
 
 
+def test_a_bad_setting_on_one_rank_ends_them_all():
+    program = sys.executable, "-m", scenarios.__name__, "1", "idle"
+    process = launch([*mpiexec(1), "-env", "RAMI_MPI_WINDOW_BYTES", "tiny", *program, ":", "-n", "1"], "idle")
+    assert process.stderr.count("InputError: RAMI_MPI_WINDOW_BYTES must be a whole number") == 2
+
+
 def test_one_process_needs_no_library():
     process = launch([], "large_results", environment={"MPI4PY_LIBMPI": "/no/such/libmpi.so"})
     assert json.loads(process.stdout)["ranks"] == [0]

@@ -4,7 +4,6 @@ Blocking MPI calls spin, so nothing here waits for work to arrive: callers poll,
 access to a window ends only when rank 0 next calls MPI, which it does each time it polls.
 """
 
-import os
 import struct
 import time
 from collections import defaultdict
@@ -13,10 +12,7 @@ from enum import IntEnum
 import numpy as np
 from mpi4py import MPI
 
-from rami_engine.errors import InputError
-
 _WORD = 8
-_RESULTS_BYTES = 16 << 20
 _PIECE = struct.Struct("<IIQ")
 """Before each piece in the results window: the rank, whether the piece ends a record, and its length."""
 _LARGEST_MESSAGE = 1 << 28
@@ -137,13 +133,6 @@ class Results:
 
     def free(self) -> None:
         self._window.Free()
-
-
-def results_window_bytes() -> int:
-    text = os.environ.get("RAMI_MPI_WINDOW_BYTES", str(_RESULTS_BYTES))
-    if not text.isdecimal() or not 64 <= int(text) <= 1 << 30:
-        raise InputError(f"RAMI_MPI_WINDOW_BYTES is {text!r}, but must be a whole number from 64 to {1 << 30}.")
-    return int(text)
 
 
 class Transport:
