@@ -35,6 +35,7 @@ def optimise(
     Newton's method goes first, because it is quick from far away, and again afterwards, because it can lift a branch
     off its lower bound, where the gradient by the length's root is zero.
     """
+    epsilon = max(epsilon, likelihood.noise)
     objective = Objective(likelihood, lengths=lengths, models=models)
     if not state:
         state.update(stage=0, inner={})
@@ -51,6 +52,6 @@ def optimise(
                 return
         elif state["stage"]:
             gain = (yield from smooth(likelihood, state["inner"], epsilon=epsilon, passes=1)) if lengths else 0.0
-            if gain < max(epsilon, likelihood.noise):
+            if gain < epsilon:
                 return
         state.update(stage=state["stage"] + 1, inner={})

@@ -24,6 +24,8 @@ DISCRETE = (DataType.BINARY, DataType.MULTISTATE)
 _LARGEST_VALUE = 1e30
 _SMALLEST_SCALE = 1e-30
 _ALPHA_RANGE = (1e-3, 1e6)
+_MIXTURE_START_RATES = (0.4, 0.4, 1.6, 1.6)
+"""Each order of LG4X's rates is an optimum of its own. Ties leave it to the data to order the slow and the fast two."""
 _FREQUENCY_MODES = {
     "F": FrequencyMode.COUNTED,
     "FC": FrequencyMode.COUNTED,
@@ -262,6 +264,8 @@ def _rates(term: Term | None, matrix: str) -> Fields:
     fields: Fields = {"categories": categories, "free_rates": not term.groups}
     if term.name.startswith("R"):
         rates, weights = _free_rates(term, categories)
+        if matrix in MIXTURES and not term.groups:
+            rates = _MIXTURE_START_RATES
         return fields | {"rate_mode": RateMode.FREE, "rates": rates, "weights": weights}
     alpha = _values(term, 1)[0] if term.groups else 1.0
     if not _ALPHA_RANGE[0] <= alpha <= _ALPHA_RANGE[1]:

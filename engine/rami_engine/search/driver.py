@@ -16,11 +16,15 @@ from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.plain import plain
 from rami_engine.search import stopping
 from rami_engine.search.constraint import guard_for
+from rami_engine.search.fusion import fuse
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.rounds import Moves, Rounds
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.topology import Topology
+from rami_engine.wording import counted
 from rami_engine.work.unit import Progress, State, Steps, random_stream
+
+_LEAST_FUSION_GAIN = 0.01
 
 
 @plain
@@ -40,7 +44,7 @@ class Outcome:
 
 
 class Climber:
-    """`restore` turns the likelihood's tree into one over all taxa, for watchers."""
+    """`restore` turns the likelihood's tree into one over all taxa, for watchers. `label` starts each message."""
 
     def __init__(
         self,
@@ -49,6 +53,7 @@ class Climber:
         seed: int,
         state: State,
         restore: Callable[[Topology], Topology] | None = None,
+        label: str = "",
     ) -> None:
         self.likelihood, self.options, self._seed, self._state, self._restore = (
             likelihood,
@@ -57,6 +62,7 @@ class Climber:
             state,
             restore,
         )
+        self._label = label
         self.dataset = likelihood.workspace.dataset
         self._rounds = Rounds(likelihood, guard_for(options.constraint, self.dataset.names))
         likelihood.keep_in(state)
@@ -85,7 +91,7 @@ class Climber:
             state["journal"].append(outcome)
             state["step"] = {}
             if describe and self._restore and state["weights"] is None:
-                yield self._report(outcome.score, describe(outcome))
+                yield self._report(outcome.score, self._label + describe(outcome))
         self._position += 1
         return state["journal"][self._position - 1]
 
@@ -167,7 +173,7 @@ class Climber:
         def describe(outcome: Outcome) -> str:
             radius = f", radius {moves.nearest}-{moves.radius}" if moves.radius else ""
             return (
-                f"{moves.name} round{radius}: {outcome.score:.3f}, {outcome.moves} moves, "
+                f"{moves.name} round{radius}: {outcome.score:.3f}, {counted(outcome.moves, 'move')}, "
                 f"gain {outcome.gain:.3f}, epsilon {outcome.epsilon:.3f}"
             )
 
@@ -209,6 +215,19 @@ class Climber:
     def remember(self) -> Steps[Outcome]:
         return self._at_once(lambda: self._state.update(remembered=self.likelihood.topology()))
 
-    def go_back(self) -> Steps[Outcome]:
-        """Return to the remembered tree."""
-        return self._at_once(lambda: self.likelihood.set_tree(self._state["remembered"]))
+    def fuse(self, other: Topology | None = None) -> Steps[Outcome]:
+        """Go to the best mixture of this tree and another, by default the remembered one."""
+
+        def evaluate(topology: Topology) -> float:
+            self.likelihood.set_tree(topology)
+            return self.likelihood.evaluate()
+
+        def work(state: State) -> Steps[Outcome]:
+            trees = state.setdefault("trees", [self.likelihood.topology(), other or self._state["remembered"]])
+            scores = [evaluate(tree) for tree in trees]
+            better = int(scores[1] > scores[0])
+            fused = yield from fuse(trees[better], scores[better] + _LEAST_FUSION_GAIN, trees[1 - better], evaluate)
+            self.likelihood.set_tree(fused)
+            return self._outcome()
+
+        return self._step(work)

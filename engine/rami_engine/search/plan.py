@@ -15,7 +15,6 @@ from rami_engine.work.unit import stream_seed
 __all__ = ["SearchOptions", "Searched", "adaptive_starts", "needs_difficulty", "search_trees"]
 
 _SAME_SCORE = 0.1
-_LOOKAHEAD = 8
 
 
 def needs_difficulty(options: SearchOptions) -> bool:
@@ -56,11 +55,11 @@ def search_trees(
         options=dataclasses.replace(options, user_starts=()),
         seed=0,
         difficulty=difficulty,
-        patience=_patience(difficulty) if options.strategy == "auto" else 0,
+        patience=_patience(difficulty),
     )
     units = [_numbered(template, index, start=start, topology=tree) for index, (start, tree) in enumerate(starts)]
     if options.strategy == "auto" and not chosen:
-        yield Note("Searching until the best tree has been found several times.", stage="search")
+        yield Note("Searching until the best tree has been found twice.", stage="search")
         return (yield from _until_confirmed(template))
     searches = "1 search" if len(units) == 1 else f"{len(units)} searches"
     yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
@@ -77,19 +76,26 @@ def _numbered(template: Search, index: int, **changes: object) -> Search:
 
 
 def _patience(difficulty: float) -> int:
-    return 2 + int(10 * min(difficulty, 0.6))
+    return 1 + int(7 * min(difficulty, 0.6))
 
 
 def _until_confirmed(template: Search) -> Plan[list[Searched]]:
-    """Search from one new parsimony tree after another, until enough of them have ended at the best score."""
-    needed, most = 2 + int(template.difficulty > 0.15), 4 + int(12 * min(template.difficulty, 0.6))
+    """Search from one new parsimony tree after another, until two have ended at the best score.
+
+    If they do not, one last search goes on from the best tree, fused with the others.
+    """
+    most = 4 + int(5 * min(template.difficulty, 0.6))
     units = [_numbered(template, index) for index in range(most)]
-    searches = yield from run_all(units[:needed], speculative=units[needed : needed + _LOOKAHEAD])
+    searches = yield from run_all(units[:2], speculative=units[2:])
     while True:
-        best = max(search.fit.log_likelihood for search in searches)
-        hits = sum(search.fit.log_likelihood > best - _SAME_SCORE for search in searches)
-        if hits >= needed or len(searches) == most:
-            yield Note(f"{hits} of {len(searches)} searches reached the best log-likelihood, {best:.3f}.")
+        ranked = sorted((search.fit for search in searches), key=lambda fit: -fit.log_likelihood)
+        if ranked[1].log_likelihood > ranked[0].log_likelihood - _SAME_SCORE:
+            yield Note(f"Two of {len(searches)} searches reached the best log-likelihood.")
             return searches
-        end = min(len(searches) + needed - hits, most)
-        searches += yield from run_all(units[len(searches) : end], speculative=units[end : end + _LOOKAHEAD])
+        if len(searches) == most:
+            break
+        searches.append((yield from run(units[len(searches)], speculative=units[len(searches) + 1 :])))
+    yield Note(f"The {most} searches disagree, so a last one goes on from the best parts of their trees.")
+    best, donors = ranked[0], tuple(fit.topology for fit in ranked[1:])
+    last = _numbered(template, most, start="best", topology=best.topology, models=best.models, donors=donors)
+    return [*searches, (yield from run(last))]

@@ -1,4 +1,4 @@
-"""The published strategies: `standard` (Kozlov et al. 2019), `adaptive` and `simplified` (Togkousidis et al. 2023, 2025)."""
+"""The published strategies: `standard` (Kozlov et al. 2019), `adaptive` and `simplified` (Togkousidis et al.)."""
 
 import math
 from dataclasses import replace

@@ -1,74 +1,89 @@
-"""Rami's own strategies: one quick climb, and a ratchet that leads out of its local optimum."""
+"""Rami's own strategies: a quick climb, and a ratchet that leads out of its local optimum."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
-from rami_engine.search.driver import Climber
+from rami_engine.search.driver import Climber, Outcome
 from rami_engine.search.rounds import Moves
+from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Steps
 
 _EPSILON = 0.05
-_FINAL_EPSILON = 0.02
-_REFIT_GAIN = 5.0
-SPR = Moves(name="SPR", radius=10, cutoff=30.0, shortlist=1, refit_margin=30.0, smoothing=1, reach=3)
-CAREFUL = replace(SPR, name="Careful SPR", radius=25, cutoff=50.0, shortlist=3, trial_margin=1.5, smoothing=2)
-NNI = Moves(name="NNI", refit_margin=10.0, reach=3)
+_FINAL_EPSILON = 0.05
+_BETTER = 0.1
+_TURNS_PER_PATIENCE = 3
+_USUAL_SCORE_PER_TAXON = -100.0
+_SPR = Moves(name="SPR", radius=10, cutoff=10.0, refit_margin=8.0, smoothing=1, reach=3)
+_CAREFUL = Moves(
+    name="Careful SPR", radius=25, cutoff=20.0, refit_margin=15.0, shortlist=3, trial_margin=3.0, smoothing=2, reach=3
+)
+_NNI = Moves(name="NNI", refit_margin=5.0, reach=3)
 
 
-def _spr(climber: Climber, moves: Moves) -> Moves:
-    return replace(moves, radius=climber.options.spr_radius or moves.radius)
+def _round(climber: Climber, moves: Moves, *, everywhere: bool, passes: int = 1) -> Steps[Outcome]:
+    """The more the data say about each branch, the more a move loses before its lengths are fitted."""
+    scale = math.sqrt(max(1.0, climber.score / climber.dataset.taxa / _USUAL_SCORE_PER_TAXON))
+    radius = moves.radius and (climber.options.spr_radius or moves.radius)
+    moves = replace(moves, radius=radius, cutoff=moves.cutoff * scale, refit_margin=moves.refit_margin * scale)
+    return climber.round(moves, climber.options.epsilon or _EPSILON, everywhere=everywhere, passes=passes)
 
 
-def _settle(climber: Climber, *, everywhere: bool) -> Steps[None]:
+def _settle(climber: Climber) -> Steps[None]:
     """SPR and NNI rounds around what has changed, until they stop gaining."""
-    epsilon = climber.options.epsilon or _EPSILON
     while True:
-        spr = yield from climber.round(_spr(climber, SPR), epsilon, everywhere=everywhere, passes=1)
-        everywhere = False
-        if spr.converged:
-            nni = yield from climber.round(NNI, epsilon, everywhere=False, passes=1)
-            if nni.converged:
-                return
-
-
-def climb(climber: Climber, *, fit_model: bool = True) -> Steps[None]:
-    yield from climber.fit_model(10.0, models=fit_model)
-    fitted = climber.score
-    yield from _settle(climber, everywhere=True)
-    while True:
-        if climber.score > fitted + _REFIT_GAIN:
-            fitted = (yield from climber.fit_model(0.5, models=fit_model)).score
-        careful = yield from climber.round(_spr(climber, CAREFUL), climber.options.epsilon or _EPSILON, passes=1)
-        if careful.converged:
+        spr = yield from _round(climber, _SPR, everywhere=False)
+        if spr.converged and (yield from _round(climber, _NNI, everywhere=False)).converged:
             return
-        yield from _settle(climber, everywhere=False)
 
 
-def ratchet(climber: Climber, patience: int) -> Steps[None]:
+def _ratchet(climber: Climber, patience: int) -> Steps[None]:
     """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones (Nixon 1999).
 
-    Ends when `patience` turns in a row have found no better tree.
+    Each turn's tree is fused with the best so far. Ends when `patience` turns in a row have found nothing better.
     """
-    best, turn, failures = (yield from climber.remember()).score, 0, 0
-    while failures < patience:
+    failures = 0
+    for turn in range(_TURNS_PER_PATIENCE * patience):
+        best = (yield from climber.remember()).score
         yield from climber.resample(turn)
-        yield from climber.round(_spr(climber, SPR), _EPSILON, passes=0)
+        shaken = yield from _round(climber, _SPR, everywhere=True, passes=0)
         yield from climber.resample(None)
-        yield from climber.fit_branches(1.0, passes=1)
-        yield from _settle(climber, everywhere=True)
-        turn, failures = turn + 1, 0 if climber.score > best + 0.1 else failures + 1
-        best = (yield from climber.remember() if climber.score > best else climber.go_back()).score
+        if shaken.moves:
+            yield from climber.fit_branches(1.0, passes=1)
+            yield from _settle(climber)
+            yield from climber.fuse()
+        failures = 0 if climber.score > best + _BETTER else failures + 1
+        yield from climber.say(f"Ratchet turn {turn + 1}: {climber.score:.3f}")
+        if failures == patience:
+            return
 
 
-def search(climber: Climber, patience: int) -> Steps[None]:
-    yield from climb(climber)
-    if patience:
-        yield from climber.fit_model(0.1)
-        yield from ratchet(climber, patience)
+def _finish(climber: Climber) -> Steps[None]:
     yield from climber.say("The search ends: no move gains more than epsilon.")
     yield from climber.fit_model(_FINAL_EPSILON)
+
+
+def fast(climber: Climber) -> Steps[None]:
+    yield from climber.fit_model(10.0)
+    yield from _settle(climber)
+    yield from _ratchet(climber, 1)
+    yield from _finish(climber)
+
+
+def auto(climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[None]:
+    """`donors` are other searches' trees, to fuse with the start."""
+    yield from climber.fit_model(10.0)
+    for donor in donors:
+        yield from climber.fuse(donor)
+    yield from _settle(climber)
+    yield from climber.fit_model(0.5)
+    yield from _ratchet(climber, patience)
+    while not (yield from _round(climber, _CAREFUL, everywhere=True)).converged:
+        yield from _settle(climber)
+    yield from _finish(climber)
 
 
 def replicate(climber: Climber) -> Steps[None]:
     """For resampled data, under the model of the real data."""
     yield from climber.fit_branches(1.0, passes=2)
-    yield from _settle(climber, everywhere=True)
+    yield from _settle(climber)

@@ -28,6 +28,8 @@ class Search(Unit[Searched]):
     """For `adaptive`: the log-likelihood of a finished search."""
     patience: int = 0
     """For `auto`: how many turns of the ratchet may fail in a row."""
+    donors: tuple[Topology, ...] = ()
+    """For `auto`: trees to fuse with the start."""
 
     def memory(self, dataset: Dataset) -> tuple[int, int]:
         return memory_needed(dataset, self.models, bits=32)
@@ -51,7 +53,7 @@ class Search(Unit[Searched]):
             state["start"] = distinct.reduce(self.topology) if self.topology else (yield from self._new_start(reduced))
         likelihood = TreeLikelihood(reduced, state["start"], self.models, options.branches, bits=32, slots_per_taxon=8)
         likelihood.bound_lengths()
-        climber = Climber(likelihood, options, self.seed, state, restore)
+        climber = Climber(likelihood, options, self.seed, state, restore, f"[{self.key.replace('/', ' ')}] ")
         with likelihood.shared():
             if options.strategy == "standard":
                 yield from published.standard(climber)
@@ -59,8 +61,10 @@ class Search(Unit[Searched]):
                 yield from published.simplified(climber)
             elif options.strategy == "adaptive":
                 yield from published.adaptive(climber, self.difficulty, self.reference)
+            elif options.strategy == "fast":
+                yield from quick.fast(climber)
             else:
-                yield from quick.search(climber, self.patience)
+                yield from quick.auto(climber, self.patience, [distinct.reduce(donor) for donor in self.donors])
         topology, models, visited = restore(likelihood.topology()), likelihood.models(), climber.visited
         del likelihood, climber
         fit = TreeLikelihood(workspace, topology, models, options.branches, transient=True).exact(per_pattern=True)
