@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rami_engine.errors import LimitError
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
-from rami_engine.simulation.indels import LONGEST_INDEL, Indels, indel_presence, mean_length
+from rami_engine.simulation.indels import LONGEST_INDEL, Indels, depths, indel_presence, mean_length
 from rami_engine.simulation.shape import GAP, Shape, distance, states_shape
 from rami_engine.simulation.substitutions import States, evolve_columns
 from rami_engine.trees.tree import Tree
@@ -32,13 +32,6 @@ class Tuned:
     """None if no indels came closer than an alignment without them."""
     root_sites: int
     distance: float
-
-
-def _mean_depth(tree: Tree) -> float:
-    depths, lengths = [0.0], tree.lengths.tolist()
-    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-        depths.append(depths[parent] + lengths[node])
-    return float(np.array(depths)[tree.tips].mean())
 
 
 @plain
@@ -108,7 +101,7 @@ class TuneIndels(Unit[Tuned]):
         inserted, deleted = math.expm1(load * values["inserted_share"]), load * (1 - values["inserted_share"])
         longest, scale = round(values["longest"]), self.model.multiplier
         length = max(float(self.tree.lengths[1:].sum()) * scale, 1e-9)
-        depth = max(_mean_depth(self.tree) * scale, 1e-9)
+        depth = max(float(depths(self.tree)[self.tree.tips].mean()) * scale, 1e-9)
         indels = Indels(
             insertion_rate=inserted / length / mean_length(values["insertion_exponent"], longest),
             deletion_rate=deleted / depth / mean_length(values["deletion_exponent"], longest),

@@ -20,8 +20,13 @@ from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
 
 LONGEST_INDEL = 1_000_000
-_MOST_EVENTS = 20_000_000
-_EVENTS_BETWEEN_YIELDS = 4_096
+_TOO_MANY = (
+    "These indels are too many to simulate. Lower their rates, shorten the tree, or split the sites into partitions."
+)
+_MOST_SHIFTS = 2e12
+"""An event shifts the sites after it, so the time grows with the events times the sequence's length."""
+_SHIFTS_PER_EVENT = 50_000
+_SHIFTS_BETWEEN_YIELDS = 1 << 29
 
 
 @plain
@@ -53,6 +58,14 @@ def mean_length(exponent: float, longest: int) -> float:
     return float(zipf_probabilities(exponent, longest) @ np.arange(1, longest + 1))
 
 
+def depths(tree: Tree) -> NDArray[np.float64]:
+    """[node]. The distance from the root."""
+    found, lengths = [0.0], tree.lengths.tolist()
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        found.append(found[parent] + lengths[node])
+    return np.array(found)
+
+
 def _uniform_draws(random: np.random.Generator) -> Iterator[float]:
     while True:
         yield from random.random(512).tolist()
@@ -64,7 +77,8 @@ class _History:
     def __init__(self, root_sites: int, indels: Indels, random: np.random.Generator, most_columns: int) -> None:
         self.indels = indels
         self.most_columns = most_columns
-        self.events = 0
+        self._shifts = 0
+        self._next_yield = _SHIFTS_BETWEEN_YIELDS
         self._draw = _uniform_draws(random).__next__
         self._insertion_lengths = zipf_probabilities(indels.insertion_exponent, indels.longest).cumsum()[:-1].tolist()
         self._deletion_lengths = zipf_probabilities(indels.deletion_exponent, indels.longest).cumsum()[:-1].tolist()
@@ -92,10 +106,11 @@ class _History:
                 start = int(draw() * (len(sequence) + overhang)) - overhang
                 end = start + 1 + bisect_right(self._deletion_lengths, draw())
                 del sequence[max(start, 0) : max(end, 0)]
-            self.events += 1
-            if self.events % _EVENTS_BETWEEN_YIELDS == 0:
-                if self.events > _MOST_EVENTS:
-                    raise LimitError(f"more than {_MOST_EVENTS:,} indels; lower their rates, or shorten the tree")
+            self._shifts += len(sequence) + _SHIFTS_PER_EVENT
+            if self._shifts > self._next_yield:
+                if self._shifts > 2 * _MOST_SHIFTS:
+                    raise LimitError(_TOO_MANY)
+                self._next_yield += _SHIFTS_BETWEEN_YIELDS
                 yield Progress()
             if len(following) > self.most_columns:
                 raise LimitError(f"insertions made more than {self.most_columns:,} columns; lower their rate")
@@ -105,6 +120,21 @@ class _History:
         while column := following[column]:
             order.append(column)
         return np.asarray(order, dtype=np.intp)
+
+
+def _expected_shifts(tree: Tree, root_sites: int, indels: Indels, multiplier: float) -> float:
+    """Along a branch, the sequence's expected length changes exponentially. An overflow may give NaN."""
+    growth = indels.insertion_rate * mean_length(indels.insertion_exponent, indels.longest)
+    growth -= indels.deletion_rate * mean_length(indels.deletion_exponent, indels.longest)
+    with np.errstate(over="ignore", invalid="ignore"):
+        lengths = tree.lengths[1:] * multiplier
+        sites = root_sites * np.exp(growth * depths(tree)[tree.parents[1:]] * multiplier)
+
+        def integral(rate: float) -> NDArray[np.float64]:
+            return np.expm1(rate * lengths) / rate if rate else lengths
+
+        shifts = sites * (sites * integral(2 * growth) + _SHIFTS_PER_EVENT * integral(growth))
+        return float(shifts.sum() * (indels.insertion_rate + indels.deletion_rate))
 
 
 def indel_presence(
@@ -120,6 +150,8 @@ def indel_presence(
     parents, lengths = tree.parents.tolist(), (tree.lengths * multiplier).tolist()
     children_left = np.bincount(tree.parents[1:], minlength=len(parents)).tolist()
     check_size(children_left.count(0), root_sites)
+    if not _expected_shifts(tree, root_sites, indels, multiplier) <= _MOST_SHIFTS:
+        raise LimitError(_TOO_MANY)
     history = _History(root_sites, indels, random, min(most_columns, CELLS // children_left.count(0)))
     ancestors = {0: array("i", range(1, root_sites + 1))}
     tips = []

@@ -60,9 +60,13 @@ def test_an_inserted_column_belongs_to_one_clade():
 
 
 def test_runaway_insertions_and_bad_rates_are_refused():
-    indels = Indels(insertion_rate=50, deletion_rate=0)
-    with pytest.raises(LimitError, match="lower their rate"):
-        finish(indel_presence(ROOT_AND_TIP, 10, indels, np.random.default_rng(1), most_columns=10_000))
+    with pytest.raises(LimitError, match="more than 100 columns"):
+        indels = Indels(insertion_rate=1, deletion_rate=0)
+        finish(indel_presence(ROOT_AND_TIP, 10, indels, np.random.default_rng(1), most_columns=100))
+    for rates in ((50, 0), (1e308, 0), (1e9, 1e9)):
+        indels = Indels(insertion_rate=rates[0], deletion_rate=rates[1])
+        with pytest.raises(LimitError, match="too many"):
+            next(indel_presence(ROOT_AND_TIP, 10, indels, np.random.default_rng(1)))
     for rate in (-1, math.nan, math.inf):
         with pytest.raises(InputError, match="deletion rate"):
             Indels(insertion_rate=0, deletion_rate=rate)

@@ -13,8 +13,8 @@ from rami.simulation import simulate_request
 def _describe(result: Result) -> str:
     shapes = {"Simulated": result.summary} | ({"Original": result["original"]} if "original" in result.summary else {})
     return "\n".join(
-        f"{title + ':':11}{result['taxa']:,} taxa, {shape['sites']:,} sites, {shape['patterns']:,} patterns, "
-        f"{shape['gap_share']:.1%} gaps"
+        f"{title + ':':11}taxa {result['taxa']:,}, sites {shape['sites']:,}, patterns {shape['patterns']:,}, "
+        f"gaps {shape['gap_share']:.1%}"
         for title, shape in shapes.items()
     )
 
