@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import grpc
 
-from rami.endpoints import Endpoint
+from rami.endpoints import Endpoint, RemoteDaemon
 from rami.errors import DaemonError, InputError, JobError, LimitError, RamiError, StateError, UnknownJob
 from rami_protos import VERSION, VERSION_KEY
 from rami_protos.v1 import service_pb2 as pb
@@ -62,7 +62,8 @@ class Connection:
         self._lock = threading.RLock()
         self._channel: grpc.Channel | None = None
         self._stub: Any = None
-        self._reached = False
+        # A local daemon has been found on its socket before any call is made.
+        self._reached = not isinstance(endpoint, RemoteDaemon)
 
     def close(self) -> None:
         if self._channel:

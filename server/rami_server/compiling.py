@@ -2,8 +2,15 @@
 
 from numba.core import event
 
+from rami_engine.kernels.jit import cache_folder
+
 STAGE = "Compiling kernels"
-MESSAGE = "Compiling kernels for this CPU. They are cached, so only the first run waits for this."
+
+
+def message() -> str:
+    if cache_folder() is None:
+        return f"{STAGE} for this CPU, as each new daemon will. To keep them, set RAMI_CACHE to a writable folder."
+    return f"{STAGE} for this CPU. They are cached, so only the first run waits for this."
 
 
 class CompilerWatch(event.Listener):

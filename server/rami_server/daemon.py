@@ -144,7 +144,7 @@ class _Daemon:
                 if manager.runner.is_overdue(job):
                     service.quick.submit(manager.expire, job)
                 if service.compiler.is_compiling and (attempt := job.attempt):
-                    attempt.context.log(compiling.MESSAGE, stage=compiling.STAGE)
+                    attempt.context.log(compiling.message(), stage=compiling.STAGE)
             if self._healthy == bool(manager.writer.fault):
                 await self._report_health(not self._healthy)
             busy_at = time.monotonic() if running or service.calls else max(busy_at, service.last_call)
