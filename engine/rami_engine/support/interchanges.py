@@ -100,6 +100,8 @@ def resampled_gains(
     links: NDArray[np.int32],
     samples: Callable[[], np.random.Generator],
     replicates: int,
+    *,
+    scale: float = 1.0,
 ) -> Steps[tuple[NDArray[np.float64], NDArray[np.float64]]]:
     """Each neighbour's log-likelihood less the tree's: observed [link, 2], and resampled [link, 2, replicate].
 
@@ -113,6 +115,8 @@ def resampled_gains(
         values = yield from neighbours(links[own].tolist())
         values = values - fit.patterns
         observed[own] = (values * dataset.weights).sum(axis=2)
-        sums = yield from resampled_sums(dataset, values.reshape(-1, dataset.patterns), samples(), replicates)
+        sums = yield from resampled_sums(
+            dataset, values.reshape(-1, dataset.patterns), samples(), replicates, scale=scale
+        )
         resampled[own] = sums.reshape(-1, 2, replicates)
     return observed, resampled

@@ -55,7 +55,7 @@ def estimate_support(
         )
     if "ufboot" in options.metrics:
         replicates = max(options.replicates or 0, ultrafast.REPLICATES)
-        percent = yield from ultrafast.ultrafast_support(best, searches, options, replicates)
+        percent = yield from ultrafast.ultrafast_support(dataset, best, searches, options, replicates)
         values.append(Estimate("ufboot", percent, replicates))
     if "sh-alrt" in options.metrics:
         replicates = max(options.replicates or 0, alrt.REPLICATES)

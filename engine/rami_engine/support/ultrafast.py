@@ -19,7 +19,7 @@ from rami_engine.likelihood.neighbours import neighbour_likelihoods
 from rami_engine.plain import plain
 from rami_engine.search.plan import Searched
 from rami_engine.significance.resampling import resampled_sums
-from rami_engine.support.bootstrap import replicate_units
+from rami_engine.support.bootstrap import interchangeable_taxa, replicate_units, shuffle_within
 from rami_engine.support.interchanges import Interchanges, links_at_once, resampled_gains
 from rami_engine.support.options import SupportOptions
 from rami_engine.trees.splits import topology_splits
@@ -29,12 +29,15 @@ from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import State, Steps, Unit, Workspace, random_stream
 
 REPLICATES = 1000
-_STANDARD_REPLICATES = 24
-_SEARCH_TREES = 24
-_WINNERS_PER_ROUND = 12
+_STANDARD_REPLICATES = 8
+_SEARCH_TREES = 8
+_WINNERS_PER_ROUND = 8
 _MOST_ROUNDS = 6
-_SETTLED = 0.5
+_SETTLED = 1.0
 """The rounds end when one changes the support of the mean branch by fewer percentage points."""
+_SCALE = 2.0
+"""A replicate draws this many times the sites. With so many candidates, samples of the alignment's own size would give
+the standard bootstrap's cautious values, and users read these on IQ-TREE's scale, where strong support begins at 95."""
 _TIE = 0.5
 """Each replicate gives each split a random bonus of up to this, so that trees of equal likelihood win equally often."""
 
@@ -94,8 +97,10 @@ class ScoreCandidate(Unit[CandidateWins]):
         moves = Interchanges(fit.topology)
         samples = partial(random_stream, self.seed, "ufboot")
         neighbours = partial(neighbour_likelihoods, workspace, fit, self.branches)
-        _, gains = yield from resampled_gains(dataset, fit, neighbours, moves.links, samples, replicates)
-        own = yield from resampled_sums(dataset, (fit.patterns - self.best.patterns)[None], samples(), replicates)
+        _, gains = yield from resampled_gains(dataset, fit, neighbours, moves.links, samples, replicates, scale=_SCALE)
+        own = yield from resampled_sums(
+            dataset, (fit.patterns - self.best.patterns)[None], samples(), replicates, scale=_SCALE
+        )
 
         bonuses = _bonuses(moves.hashes, self.seed, replicates)
         gains += bonuses[:, 1:] - bonuses[:, :1]
@@ -138,13 +143,14 @@ class _Standings:
 
 
 def ultrafast_support(
-    best: Fit, searches: Sequence[Searched], options: SupportOptions, replicates: int
+    dataset: Dataset, best: Fit, searches: Sequence[Searched], options: SupportOptions, replicates: int
 ) -> Plan[NDArray[np.float64]]:
     """Support in percent for the branches of the best tree's `Splits`. `best` has its per-pattern log-likelihoods."""
     standings = _Standings(best.topology, replicates)
     seen: set[bytes] = set()
+    groups, random = interchangeable_taxa(dataset, options), random_stream(options.seed, "ufboot", "identical")
 
-    def candidates(trees: Iterable[Topology], most: int) -> list[ScoreCandidate]:
+    def candidates(trees: Iterable[Topology], most: int, *, shuffle: bool = True) -> list[ScoreCandidate]:
         units: list[ScoreCandidate] = []
         to_beat = standings.scores.copy()
         for tree in trees:
@@ -154,7 +160,7 @@ def ultrafast_support(
             units.append(
                 ScoreCandidate(
                     key=f"ufboot/{len(seen)}",
-                    topology=tree,
+                    topology=shuffle_within(tree, groups, random) if shuffle else tree,
                     best=best,
                     branches=options.branches,
                     constraint=options.constraint,
@@ -179,7 +185,8 @@ def ultrafast_support(
     for turn in range(_MOST_ROUNDS):
         before = standings.support()
         own = range(turn * replicates // _MOST_ROUNDS, (turn + 1) * replicates // _MOST_ROUNDS)
-        for wins in (yield from run_all(candidates(map(standings.winner, own), _WINNERS_PER_ROUND))):
+        units = candidates(map(standings.winner, own), _WINNERS_PER_ROUND, shuffle=False)
+        for wins in (yield from run_all(units)):
             standings.enter(wins)
         if np.abs(standings.support() - before).mean() < _SETTLED:
             break

@@ -8,7 +8,6 @@ from rami_engine.significance.plan import fit_and_test
 from rami_engine.significance.topology_tests import LEVEL, REPLICATES, TESTS, TopologyTests
 from rami_engine.support.options import check_replicates
 from rami_engine.work.plan import Note, Plan
-from rami_protos.v1.inference_pb2 import Candidates
 from rami_protos.v1.topotest_pb2 import TopotestRequest
 from rami_server.kinds import inputs
 from rami_server.kinds.fitted import Presenter, lines
@@ -38,9 +37,12 @@ def prepare(request: TopotestRequest, job: JobContext) -> Work[_Tested]:
     def plan() -> Plan[_Tested]:
         models = loaded.models_or_default
         if None in loaded.models and request.data.model.strip().lower() == "auto":
-            from rami_server.kinds.choosing import Chooser
+            from rami_engine.selection.options import SelectionOptions
+            from rami_engine.selection.plan import select_models
 
-            models = (yield from Chooser(Candidates(), loaded, branches, job.seed).choose(topologies[0])).models
+            options = SelectionOptions(branches=branches, seed=job.seed)
+            selection = yield from select_models(loaded.dataset, options, tree=topologies[0], given=loaded.models)
+            models = selection.fit.models
         yield Note(f"Model: {', '.join(dict.fromkeys(map(model_name, models)))}")
         return (
             yield from fit_and_test(

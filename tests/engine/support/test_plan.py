@@ -52,14 +52,14 @@ def supports(dataset, metrics=METRICS, replicates=200, constraint=None):
 
 
 def test_clear_branches_are_certain_and_a_contested_one_is_as_the_binomial_says():
-    """The bootstrap prefers 12 sites to 9 in 74% of the samples, with ties shared."""
+    """The bootstrap prefers 12 sites to 9 in 74% of the samples, with ties shared; of twice the size, in 82%."""
     found = supports(dataset_with([*CERTAIN, ({5, 6}, 25), ({1, 2, 7}, 12), ({3, 4, 5, 6, 7}, 9)]))
     assert list(found) == list(METRICS)
     for values in found.values():
         assert min(values[frozenset(clade)] for clade, _ in CERTAIN) > 99
     contested = {metric: values[frozenset({1, 2, 7})] for metric, values in found.items()}
     assert contested["fbp"] == pytest.approx(74, abs=10)
-    assert contested["ufboot"] == pytest.approx(74, abs=5)
+    assert contested["ufboot"] == pytest.approx(82, abs=5)
     assert contested["tbe"] == pytest.approx(50 + contested["fbp"] / 2)
     assert 30 < contested["sh-alrt"] < 80
 

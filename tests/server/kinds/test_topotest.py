@@ -48,3 +48,7 @@ def test_bad_input_is_explained(client):
         client.topotest(EXAMPLE, [TRUE_TREE, LADDER.replace(f",{NAMES[1]})", ",stranger)")], model="JC")
     with pytest.raises(InputError, match="from 1,000 up"):
         client.topotest(EXAMPLE, TRUE_TREE, replicates=10)
+
+
+def test_selects_a_model_when_asked(client):
+    assert "+G4{" in client.topotest(EXAMPLE, [TRUE_TREE, LADDER], model="auto")["model"]
