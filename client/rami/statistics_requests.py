@@ -1,6 +1,6 @@
 """Requests for tests between trees and for sets of trees, from the values that users give."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from rami.inputs import Source
 from rami.requests import branches_message, count, data_message, name_list, tree_file, unless_default
@@ -9,14 +9,12 @@ from rami_protos.v1.request_pb2 import JobRequest
 from rami_protos.v1.topotest_pb2 import TopotestRequest
 from rami_protos.v1.tree_sets_pb2 import ConsensusRequest, DistanceRequest, SupportRequest
 
-Trees = Source | Sequence[Source]
+Trees = Source | list[Source] | tuple[Source, ...]
 Names = str | Iterable[str] | None
 
 
 def _files(trees: Trees) -> list[File]:
-    if isinstance(trees, str | bytes) or not isinstance(trees, Sequence):
-        return [tree_file(trees)]
-    return [tree_file(source) for source in trees]
+    return [tree_file(source) for source in (trees if isinstance(trees, list | tuple) else [trees])]
 
 
 def topotest_request(

@@ -108,6 +108,7 @@ def resampled_gains(
     `neighbours` gives the log-likelihoods [link, 2, pattern] for some of the links.
     `samples` starts the same random stream at each call, so that all trees meet the same samples of sites.
     """
+    assert fit.patterns is not None
     observed, resampled = np.empty((len(links), 2)), np.empty((len(links), 2, replicates))
     batch = links_at_once(dataset.patterns, replicates)
     for start in range(0, len(links), batch):

@@ -37,7 +37,7 @@ def prepare(request: SupportRequest, job: JobContext) -> Work[list[NDArray[np.fl
             for metric, percent in zip(metrics, values, strict=True)
         ]
         output = support_output(tree, supports)
-        drawing = draw_tree(tree, supports, midpoint=np.count_nonzero(tree.parents == 0) > 2)
+        drawing = draw_tree(tree, supports, midpoint=tree.parents.tolist().count(0) > 2)
         summary = {**output.summary, "trees": len(replicates), "taxa": len(tree.tips)}
         return Output(summary, {**output.files, "support.svg": drawing})
 

@@ -25,9 +25,10 @@ def draw_traces(searches: Sequence[Search]) -> str:
     if not traces:
         return ""
     best = max(search.log_likelihood for search in searches)
-    duration = max(max(seconds for points in traces.values() for seconds, _ in points), 1e-3)
+    began = min(points[0][0] for points in traces.values())
+    duration = max(max(points[-1][0] for points in traces.values()) - began, 1e-3)
     deficit = max(best - score for points in traces.values() for _, score in points)
-    decades = math.ceil(math.log10(max(deficit, 10)))
+    decades = math.ceil(math.log10(max(deficit, 1)))
 
     def x(seconds: float) -> str:
         return f"{_LEFT + (_RIGHT - _LEFT) * seconds / duration:.1f}"
@@ -44,16 +45,16 @@ def draw_traces(searches: Sequence[Search]) -> str:
     for tick in range(int(duration / step) + 1):
         parts.append(f'<path d="M{x(tick * step)} {_BOTTOM}v5" stroke="#555555"/>')
         parts.append(f'<text x="{x(tick * step)}" y="{_BOTTOM + 18}" text-anchor="middle">{tick * step:g}</text>')
-    parts.append(f'<text x="{(_LEFT + _RIGHT) // 2}" y="{_HEIGHT - 6}" text-anchor="middle">Seconds</text>')
+    parts.append(f'<text x="{_RIGHT}" y="{_HEIGHT - 6}" text-anchor="end">Seconds since the first score</text>')
     # The best search is drawn last, over the others.
     for number in sorted(traces, key=lambda number: searches[number - 1].log_likelihood):
         search, points = searches[number - 1], traces[number]
         colour = _BEST if search.log_likelihood == best else _OTHER
-        line = " ".join(f"{x(seconds)},{y(best - score)}" for seconds, score in points)
+        line = " ".join(f"{x(seconds - began)},{y(best - score)}" for seconds, score in points)
         parts.append(
             f'<g class="trace"><title>Search {number} ({escape(search.start)}): {search.log_likelihood:.3f}</title>'
             f'<polyline points="{line}" fill="none" stroke="{colour}" stroke-width="1.6"/>'
-            f'<circle cx="{x(points[-1][0])}" cy="{y(best - points[-1][1])}" r="3.5" fill="{colour}"/></g>'
+            f'<circle cx="{x(points[-1][0] - began)}" cy="{y(best - points[-1][1])}" r="3.5" fill="{colour}"/></g>'
         )
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="{FONT}" font-size="12" fill="#444444" role="img" '

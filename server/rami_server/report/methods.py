@@ -10,6 +10,7 @@ from rami_server.report.references import REFERENCES
 _MOST_LISTED = 6
 _EARLY_STOPPING = "(Togkousidis, Stamatakis and Gascuel)"
 _STRATEGIES = {
+    "auto": "Rami's default strategy",
     "adaptive": "the adaptive strategy (Togkousidis et al. 2023)",
     "simplified": f"the simplified strategy {_EARLY_STOPPING}",
 }
@@ -56,7 +57,7 @@ def _search(data: ReportData) -> Iterator[str]:
     strategy = _STRATEGIES.get(data.strategy, f"the {data.strategy} strategy")
     searches = f"{len(data.searches):,} tree searches were" if len(data.searches) > 1 else "one tree search was"
     constraint = ", under a topological constraint" if data.constrained else ""
-    yield f"Using {strategy} and random seed {data.seed}, {searches} run{constraint}."
+    yield f"With random seed {data.seed} and {strategy}, {searches} run{constraint}."
     if data.stop_rule in _STOP_RULES:
         yield f"Searching was stopped by {_STOP_RULES[data.stop_rule]} {_EARLY_STOPPING}."
     yield f"The best tree has {score}."

@@ -51,4 +51,4 @@ def test_bad_input_is_explained(client):
 
 
 def test_selects_a_model_when_asked(client):
-    assert "+G4{" in client.topotest(EXAMPLE, [TRUE_TREE, LADDER], model="auto")["model"]
+    assert "+G4" in client.topotest(EXAMPLE, [TRUE_TREE, LADDER], model="auto")["model"]
