@@ -100,7 +100,7 @@ class Harness:
         if (facts := load_json(folder / "case.json")) is None:
             result = self._ask(step, self.type)
             for warning in result["warnings"]:
-                self.log(f"Warning: {warning}")
+                self.log(f"Warning: {entry.name}: {warning}")
             for name, content in result.files.items():
                 if name not in ("json", "log"):
                     write_atomically(folder / "input" / Path(name).name, content)

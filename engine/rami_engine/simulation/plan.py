@@ -33,8 +33,14 @@ def _residues(tree: Tree, models: Sequence[Model], widths: Sequence[int], seed: 
         for start in starts[gene]
     ]
     yield Note(f"Simulating {sum(widths):,} columns for {taxa:,} taxa", stage="simulation", units=len(units))
-    blocks = iter((yield from run_all(units)))
-    return [np.concatenate([next(blocks) for _ in gene], axis=1) for gene in starts]
+    blocks = yield from run_all(units)
+    alignments = [np.empty((taxa, width), dtype=np.uint8) for width in widths]
+    places = (
+        states[:, start : start + block] for states, gene in zip(alignments, starts, strict=True) for start in gene
+    )
+    for unit, packed, place in zip(units, blocks, places, strict=True):
+        unit.unpack(packed, place)
+    return alignments
 
 
 def simulate(

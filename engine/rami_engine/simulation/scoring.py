@@ -18,6 +18,9 @@ from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import State, Steps, Unit, Workspace, random_stream
 
+_TIE = 0.01
+"""Fits of equally likely trees end this far apart. The tests would take so steady a difference for a real one."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class TreeScore:
@@ -111,7 +114,8 @@ def score_trees(
                 seed=seed,
             )
         )
-        columns = tests.au.tolist(), tests.plausible.tolist(), tests.passes_all.tolist()
+        tied = tests.log_likelihoods >= tests.log_likelihoods.max() - _TIE
+        columns = tests.au.tolist(), (tests.plausible | tied).tolist(), (tests.passes_all | tied).tolist()
         details = [dict(zip(("au", "plausible", "passes_all"), row, strict=True)) for row in zip(*columns, strict=True)]
         if 4 <= dataset.taxa <= MOST_TAXA:
             counts = yield from run_all(

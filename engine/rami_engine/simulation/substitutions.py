@@ -116,13 +116,33 @@ def evolve_columns(tree: Tree, model: Model, columns: int, random: np.random.Gen
 
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EvolveColumns(Unit[States]):
-    """One block of columns. Saving it half done would take as long as redoing it, so it keeps no state."""
+class EvolveColumns(Unit[NDArray[np.uint8]]):
+    """One block of columns. Saving it half done would take as long as redoing it, so it keeps no state.
+
+    Saving the result costs nearly as much as computing it, so several states share a byte where they fit.
+    """
 
     tree: Tree
     model: Model
     columns: int
     seed: int
 
-    def run(self, workspace: Workspace, state: State) -> Steps[States]:
-        return evolve_columns(self.tree, self.model, self.columns, random_stream(self.seed, self.key))
+    def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.uint8]]:
+        states = yield from evolve_columns(self.tree, self.model, self.columns, random_stream(self.seed, self.key))
+        parts = self._parts(states)
+        packed = parts[0].copy()
+        for place, part in enumerate(parts[1:], 1):
+            packed[:, : part.shape[1]] |= part << place * self._bits
+        return packed
+
+    def unpack(self, packed: NDArray[np.uint8], states: States) -> None:
+        """Write the unit's result into `states`."""
+        for place, part in enumerate(self._parts(states)):
+            np.bitwise_and(packed[:, : part.shape[1]] >> place * self._bits, (1 << self._bits) - 1, out=part)
+
+    @property
+    def _bits(self) -> int:
+        return (self.model.states - 1).bit_length()
+
+    def _parts(self, states: States) -> list[States]:
+        return np.array_split(states, 8 // self._bits, axis=1)

@@ -12,11 +12,11 @@ from rami_engine.formats.newick import parse_newick
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.parse import parse_model
 from rami_engine.models.transitions import rate_matrix
-from rami_engine.simulation.substitutions import evolve_columns
+from rami_engine.simulation.substitutions import EvolveColumns, evolve_columns
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import tip_names
 from rami_engine.work.plan import finish
-from rami_engine.work.unit import Workspace
+from rami_engine.work.unit import Workspace, random_stream
 
 FIVE = "((a:0.1,b:0.3):0.05,(c:0.02,d:0.4):0.2,e:0.15);"
 THREE = "(a:0.2,(b:0.1,c:0.5):0.1);"
@@ -100,3 +100,12 @@ def test_nothing_changes_along_branches_of_no_length():
     assert (states == states[0]).all()
     with pytest.raises(InputError, match="variable columns only"):
         simulated("(a:0,b:0,c:0);", "JC+ASC_LEWIS", 10)
+
+
+@pytest.mark.parametrize("model", ["BIN", "JC", "MULTI7_MK", "LG", "MULTI32_MK"])
+@pytest.mark.parametrize("columns", [0, 1, 7, 203])
+def test_a_block_unpacks_to_what_was_simulated(model, columns):
+    unit = EvolveColumns(key="block", tree=parse_newick(FIVE), model=parse_model(model), columns=columns, seed=1)
+    states = np.empty((5, columns), dtype=np.uint8)
+    unit.unpack(finish(unit.run(None, {})), states)
+    assert np.array_equal(states, finish(evolve_columns(unit.tree, unit.model, columns, random_stream(1, "block"))))
