@@ -13,7 +13,6 @@ from rami_engine.significance.resampling import resampled_sums, sample_size
 from rami_engine.significance.unbiased import au_p_value
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
-from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
 
 if TYPE_CHECKING:
@@ -176,19 +175,3 @@ def comparison_of(key: str, fits: Sequence["Fit"], *, seed: int, replicates: int
     return CompareTrees(
         key=key, topologies=topologies, pattern_log_likelihoods=values, seed=seed, replicates=replicates
     )
-
-
-def compare_trees(
-    dataset: Dataset,
-    topologies: Sequence[Topology],
-    pattern_log_likelihoods: Sequence[Values],
-    *,
-    seed: int = 1,
-    replicates: int = REPLICATES,
-) -> TopologyTests:
-    """Run `CompareTrees` on this thread."""
-    values = tuple(pattern_log_likelihoods)
-    unit = CompareTrees(
-        key="tests", topologies=tuple(topologies), pattern_log_likelihoods=values, seed=seed, replicates=replicates
-    )
-    return finish(unit.run(Workspace(dataset), {}))

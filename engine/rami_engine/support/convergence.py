@@ -4,7 +4,6 @@ The replicates are dealt into two halves at random, many times. They are enough 
 consensus trees of the halves nearly always agree, by a Robinson-Foulds distance that weighs splits by their support.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,6 @@ from rami_engine.plain import plain
 from rami_engine.support.consensus import SplitTable
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
-from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
 
 CHECK_EVERY = 50
@@ -37,32 +35,26 @@ def distance_between_halves(table: SplitTable, trees: int, random: np.random.Gen
     return int(np.abs(difference).sum()) / (half * branches) if branches else 0.0
 
 
-def _deal(trees: Sequence[Topology], seed: int, cutoff: float, state: State) -> Steps[bool]:
-    if len(trees) < 2:
-        return False
-    table = SplitTable(topology_splits(trees))
-    failures = state.get("failures", 0)
-    for deal in range(state.get("deals", 0), _DEALS):
-        failures += distance_between_halves(table, len(trees), random_stream(seed, "deal", len(trees), deal)) > cutoff
-        if failures > _FAILURES_ALLOWED:
-            return False
-        state.update(deals=deal + 1, failures=failures)
-        yield Progress()
-    return True
-
-
-def has_converged(trees: Sequence[Topology], seed: int, *, cutoff: float = CUTOFF) -> bool:
-    return finish(_deal(trees, seed, cutoff, {}))
-
-
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CheckConvergence(Unit[bool]):
-    """`has_converged`, for a plan."""
+    """Whether the replicates are enough."""
 
     trees: tuple[Topology, ...]
     seed: int
     cutoff: float = CUTOFF
 
     def run(self, workspace: Workspace, state: State) -> Steps[bool]:
-        return _deal(self.trees, self.seed, self.cutoff, state)
+        trees = self.trees
+        if len(trees) < 2:
+            return False
+        table = SplitTable(topology_splits(trees))
+        failures = state.get("failures", 0)
+        for deal in range(state.get("deals", 0), _DEALS):
+            random = random_stream(self.seed, "deal", len(trees), deal)
+            failures += distance_between_halves(table, len(trees), random) > self.cutoff
+            if failures > _FAILURES_ALLOWED:
+                return False
+            state.update(deals=deal + 1, failures=failures)
+            yield Progress()
+        return True

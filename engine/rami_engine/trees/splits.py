@@ -166,20 +166,6 @@ def relative_rf(distance: float, taxa: int) -> float:
     return distance / (2 * (taxa - 3)) if taxa > 3 else 0.0
 
 
-def rf_matrix(trees: Sequence[Splits]) -> NDArray[np.int64]:
-    """[tree, tree]."""
-    sizes = np.array([len(tree.distinct) for tree in trees])
-    edges = np.concatenate(([0], sizes.cumsum()))
-    known, splits = np.unique(np.concatenate([tree.distinct for tree in trees]), return_inverse=True)
-    shared = np.empty((len(trees), len(trees)), dtype=np.int64)
-    for index in range(len(trees)):
-        present = np.zeros(len(known), dtype=bool)
-        present[splits[edges[index] : edges[index + 1]]] = True
-        seen = np.concatenate(([0], present[splits[: edges[index + 1]]].cumsum()))
-        shared[index, : index + 1] = shared[: index + 1, index] = np.diff(seen[edges[: index + 2]])
-    return sizes[:, None] + sizes - 2 * shared
-
-
 def mean_rf(trees: Sequence[Splits]) -> float:
     """The mean distance over all pairs; 0 for one tree. A split that c of m trees hold is in c (m - c) distances."""
     if len(trees) < 2:

@@ -7,12 +7,17 @@ from scipy.special import log_ndtr
 
 from rami_engine.alignment.dataset import Dataset, DataType, Partition
 from rami_engine.significance.resampling import bootstrap_counts, resampled_sums
-from rami_engine.significance.topology_tests import SCALES, TESTS, CompareTrees, compare_trees
+from rami_engine.significance.topology_tests import SCALES, TESTS, CompareTrees
 from rami_engine.significance.unbiased import au_p_value
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
 from tests.resuming import results_from_every_yield
 from tests.split_twins import random_topology
+
+
+def compare_trees(dataset, topologies, values, **options):
+    unit = CompareTrees(key="", topologies=tuple(topologies), pattern_log_likelihoods=tuple(values), seed=1, **options)
+    return finish(unit.run(Workspace(dataset), {}))
 
 
 def dataset_of(*partition_weights):

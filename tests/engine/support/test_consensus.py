@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 
 from rami_engine.support.consensus import Rule, consensus_tree
-from rami_engine.support.convergence import CheckConvergence, has_converged
+from rami_engine.support.convergence import CheckConvergence
 from rami_engine.trees.splits import topology_splits, tree_splits
+from rami_engine.work.plan import finish
 from tests import split_twins as twins
 from tests.resuming import results_from_every_yield
+
+
+def has_converged(trees, seed):
+    return finish(CheckConvergence(key="", trees=tuple(trees), seed=seed).run(None, {}))
 
 
 def compatible(first, second):

@@ -58,7 +58,6 @@ def test_distances_and_keys_across_trees_and_topologies(taxa):
     found = [splits.tree_splits(tree, names) for tree in trees] + splits.topology_splits(topologies)
     sets = [twins.tree_split_set(tree, names) for tree in trees] + list(map(twins.topology_split_set, topologies))
     expected = [[len(first ^ second) for second in sets] for first in sets]
-    assert splits.rf_matrix(found).tolist() == expected
     assert [[splits.rf_distance(first, second) for second in found] for first in found] == expected
     mean = np.mean([len(first ^ second) for first, second in itertools.combinations(sets, 2)])
     assert splits.mean_relative_rf(found) == pytest.approx(mean / max(1, 2 * taxa - 6))
