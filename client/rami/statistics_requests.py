@@ -1,6 +1,7 @@
 """Requests for tests between trees and for sets of trees, from the values that users give."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import cast
 
 from rami.inputs import Source
 from rami.requests import branches_message, count, data_message, name_list, tree_file, unless_default
@@ -9,12 +10,13 @@ from rami_protos.v1.request_pb2 import JobRequest
 from rami_protos.v1.topotest_pb2 import TopotestRequest
 from rami_protos.v1.tree_sets_pb2 import ConsensusRequest, DistanceRequest, SupportRequest
 
-Trees = Source | list[Source] | tuple[Source, ...]
+Trees = Source | Sequence[Source]
 Names = str | Iterable[str] | None
 
 
 def _files(trees: Trees) -> list[File]:
-    return [tree_file(source) for source in (trees if isinstance(trees, list | tuple) else [trees])]
+    several = isinstance(trees, Sequence) and not isinstance(trees, str | bytes)
+    return [tree_file(source) for source in cast(Sequence[Source], trees if several else [trees])]
 
 
 def topotest_request(
