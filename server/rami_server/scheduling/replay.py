@@ -26,13 +26,15 @@ class Recording:
     workspace: Workspace
     clock: Callable[[], float] = time.thread_time
     units: dict[str, tuple[float, bytes]] = field(default_factory=dict)
+    stretch: float = 1.0
+    """Multiplies every time, to stand for a larger alignment."""
 
     def seconds(self, unit: Unit[Any]) -> float:
         if unit.key not in self.units:
             began = self.clock()
             result = finish(unit.run(self.workspace, {}))
             self.units[unit.key] = self.clock() - began, encode(result)
-        return self.units[unit.key][0]
+        return self.units[unit.key][0] * self.stretch
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class _Replay(Listener):
         self._mark = recording.clock()
 
     def unit_finished(self, key: str, restored: bool) -> None:
-        self._needed.append(self._recording.units[key][0])
+        self._needed.append(self._recording.units[key][0] * self._recording.stretch)
 
     def forecast(self) -> Forecast:
         while self._drive():
