@@ -1,5 +1,6 @@
 """Kills a daemon at random moments of a real inference. A test and `scripts/measure-daemon` share it."""
 
+import math
 import time
 
 from rami_protos.v1 import service_pb2 as pb
@@ -12,12 +13,12 @@ def essence(result):
     return result["tree"], result["model"], result["log_likelihood"], searches, result.summary.get("support")
 
 
-def run_with_kills(daemon, request, random, kills, *, seed=1, longest=0.4):
+def run_with_kills(daemon, request, random, kills, *, seed=1, longest=math.inf):
     """The results of an unbroken run on one thread and of a broken run on two to four, and the kills that hit."""
     with daemon.client(patience=120) as client:
         unbroken = client.run(request, seed=seed, threads=1, redo=True)
         id = client.submit(request, seed=seed, redo=True).id
-        hits = 0
+        hits, longest = 0, min(longest, unbroken["seconds"] / kills)  # Spread the kills over the whole job.
         while hits < kills:
             # Listing the jobs makes the daemon write at once, so that checkpoints fall at random moments too.
             # Some kills wait for none, and hit a daemon that is still resuming.
