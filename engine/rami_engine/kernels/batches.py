@@ -16,13 +16,19 @@ _SPINS = 4096
 
 
 @routine
-def _work(crew: Crew, number: int, first: int, step: int) -> None:
+def _run(crew: Crew, index: int, scratch: int) -> None:
+    chunk = crew.chunks[index]
+    call(chunk.execute, chunk, crew.batch, scratch if crew.batch.streaming else chunk.memory)
+
+
+@routine
+def _work(crew: Crew, number: int, first: int, step: int, scratch: int) -> None:
     """Run the chunks of a shared batch that nobody has claimed. A thread that is late for the batch claims none."""
     done = 0
     for offset in range(crew.count):
         index = (first + step * offset) % crew.count
         if atomic_read(crew.claims, index) < number and atomic_replace(crew.claims, index, number - 1, number):
-            call(crew.chunks[index].execute, crew.chunks[index], crew.batch)
+            _run(crew, index, scratch)
             done += 1
     atomic_add(crew.signals, _FINISHED, done)
 
@@ -31,7 +37,7 @@ def _work(crew: Crew, number: int, first: int, step: int) -> None:
 def flush(crew: Crew) -> None:
     if atomic_read(crew.signals, _HELPERS):
         number = atomic_add(crew.signals, _BATCH, 1) + 1
-        _work(crew, number, 0, 1)
+        _work(crew, number, 0, 1, crew.scratch)
         spins = 0
         while atomic_read(crew.signals, _FINISHED) < number * crew.count:
             spins += 1
@@ -39,12 +45,12 @@ def flush(crew: Crew) -> None:
                 give_way()
     else:
         for index in range(crew.count):
-            call(crew.chunks[index].execute, crew.chunks[index], crew.batch)
+            _run(crew, index, crew.scratch)
     crew.batch.count = 0
 
 
 @kernel
-def assist(crew: Crew, seconds: float) -> None:
+def assist(crew: Crew, seconds: float, scratch: int) -> None:
     """Help with the batches of another thread. Each helper starts from its own place, to keep its chunks in cache."""
     place = atomic_add(crew.signals, _HELPERS, 1)
     first = crew.count - 1 - int(place * 0.618 * crew.count)
@@ -52,7 +58,7 @@ def assist(crew: Crew, seconds: float) -> None:
     while True:
         number = atomic_read(crew.signals, _BATCH)
         if number > seen:
-            _work(crew, number, first, -1)
+            _work(crew, number, first, -1, scratch)
             seen, spins = number, -1
         spins += 1
         if spins % _SPINS == 0:

@@ -72,11 +72,9 @@ class Chunk(Struct, frozen=True):
     """[taxon, pattern], and a last row of the states that all taxa allow."""
     taxa: int
     weights: int
-    slots: int
+    memory: int
     slot_size: int
     """In vectors."""
-    table: int
-    """[block, categories * (states + 1) + 2 vectors]: what one operation leaves for the next."""
     sums: int
     """Vectors that a gradient adds to: [category, state], [state], [category], [component, state, state]."""
     results: Reals
@@ -91,6 +89,8 @@ class Batch(Struct):
 
     count: int
     capacity: int
+    streaming: int
+    """Each thread runs all its chunks in one scratch memory, which stays in cache. No message outlasts the batch."""
     sets: int
     operations: Integers
     lengths: Reals

@@ -13,6 +13,8 @@ class Crew(Struct):
     chunks: list[Chunk]
     count: int
     batch: Batch
+    scratch: int
+    """The leading thread's memory for a streaming batch."""
     signals: Integers
     """See `batches`."""
     claims: Integers

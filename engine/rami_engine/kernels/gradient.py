@@ -1,10 +1,10 @@
 """One walk around the tree that gives the derivatives by every branch length and every model parameter."""
 
 from rami_engine.kernels.batches import collect, enqueue
-from rami_engine.kernels.chunk import BRANCH_GRADIENT, NONE, RESULT_SIZE, ROOT_GRADIENT
+from rami_engine.kernels.chunk import BRANCH_GRADIENT, EVALUATE, NONE, RESULT_SIZE, ROOT_GRADIENT
 from rami_engine.kernels.engine import Engine
 from rami_engine.kernels.jit import kernel
-from rami_engine.kernels.messages import lengths_of, message, release, release_side, score_at, side_of
+from rami_engine.kernels.messages import lengths_of, message, release, release_side, side_of
 from rami_engine.kernels.structs import Reals
 
 
@@ -13,10 +13,11 @@ def gradient(engine: Engine, by_length: Reals) -> float:
     """Return the log-likelihood, and add to each chunk's `sums`. The root is taxon 0.
 
     `by_length` is [link, set, 2]. Both links of a branch get its derivative and its Fisher information.
+    With a slot for each link this is one batch, of at most two operations for each link, so it can stream.
     """
-    score = score_at(engine, 0)
     slot = message(engine, engine.back[0])
-    enqueue(engine.crew, ROOT_GRADIENT, 0, (~0, NONE), (slot, NONE), engine.lengths, 0.0)
+    for kind in (EVALUATE, ROOT_GRADIENT):
+        enqueue(engine.crew, kind, engine.links, (~0, NONE), (slot, NONE), engine.lengths, 0.0)
     release(engine.cache, slot)
     engine.mark += 1
     link = 0
@@ -36,4 +37,4 @@ def gradient(engine: Engine, by_length: Reals) -> float:
                 for part in range(2):
                     value = engine.crew.totals[index * RESULT_SIZE + part]
                     by_length[link, index, part] = by_length[engine.back[link], index, part] = value
-    return score
+    return collect(engine.crew, engine.links)

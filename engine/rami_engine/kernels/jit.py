@@ -51,11 +51,6 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def is_cached(module: str, name: str) -> bool:
-    folder = cache_folder()
-    return folder is not None and any((folder / _source_hash(module)).glob(f"*/*.{name}-*.nbi"))
-
-
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
     folder = cache_folder()
     if folder is not None:

@@ -68,6 +68,17 @@ def _floor(memory: Memory) -> float:
 
 
 @inline
+def _table_size(chunk: Chunk) -> int:
+    return chunk.slot_size + 2 * chunk.blocks
+
+
+@inline
+def _table(chunk: Chunk, slots: Memory) -> Memory:
+    """[block, categories * (states + 1) + 2 vectors]: what one operation leaves for the next."""
+    return slots + -_table_size(chunk)
+
+
+@inline
 def _tip(chunk: Chunk, slots: Memory, taxon: int, block: int) -> Row:
     return mask_row(advance(chunk.masks, (taxon * chunk.blocks + block) * slots.width), slots)
 
@@ -137,7 +148,7 @@ def _lewis(chunk: Chunk, results: Reals) -> None:
 def _evaluate(chunk: Chunk, slots: Memory, operation: Integers, results: Reals) -> None:
     process, states = chunk.process, slots.states
     frequencies, weights = view(process.frequencies, slots), view(chunk.weights, slots)
-    table = view(chunk.table, slots)
+    table = _table(chunk, slots)
     first, second, message, at = operation[2], operation[3], slots + operation[4] * chunk.slot_size, 0
     tally = widen(zeros(slots))
     for block in range(chunk.blocks):
@@ -160,7 +171,7 @@ def _evaluate(chunk: Chunk, slots: Memory, operation: Integers, results: Reals) 
 def _spectrum(chunk: Chunk, slots: Memory, operation: Integers, scratch: Memory) -> None:
     """Tabulate each category's terms and factor, then each block's likelihood at length 0 and its exponent."""
     process, states = chunk.process, slots.states
-    frequencies, table, at = view(process.frequencies, slots), view(chunk.table, slots), 0
+    frequencies, table, at = view(process.frequencies, slots), _table(chunk, slots), 0
     for block in range(chunk.blocks):
         base, invariant_exponent = _invariant(chunk, slots, block)
         top = invariant_exponent
@@ -190,7 +201,7 @@ def _derivatives(chunk: Chunk, slots: Memory, length: float, scratch: Memory, re
     for index in range(count):
         slopes[index] = speeds[index] * (scratch[index] + 1.0)
         bends[index] = speeds[index] * slopes[index]
-    table, weights = view(chunk.table, slots), view(chunk.weights, slots)
+    table, weights = _table(chunk, slots), view(chunk.weights, slots)
     tally = slope_tally = bend_tally = widen(zeros(slots))
     for block in range(chunk.blocks):
         value = slope = bend = zeros(slots)
@@ -219,7 +230,7 @@ def _derivatives(chunk: Chunk, slots: Memory, length: float, scratch: Memory, re
 def _root_gradient(chunk: Chunk, slots: Memory, operation: Integers, results: Reals) -> None:
     """Tabulate d(log-likelihood) / d(pattern's likelihood), and sum the derivatives by the weighted frequencies."""
     process, states = chunk.process, slots.states
-    table, sums, weights = view(chunk.table, slots), view(chunk.sums, slots), view(chunk.weights, slots)
+    table, sums, weights = _table(chunk, slots), view(chunk.sums, slots), view(chunk.weights, slots)
     message, invariant_sums, at = slots + operation[4] * chunk.slot_size, sums + process.categories * states, 0
     for block in range(chunk.blocks):
         if chunk.corrected_sites:
@@ -252,7 +263,7 @@ def _branch_gradient(
     for index in range(_vectors(process.categories * states * states, slots) * process.free_matrix):
         difference = expm1(view(process.gaps, slots)[index] * length) * view(process.gap_factors, slots)[index]
         differences[index] = difference * (expm1(view(process.slower, slots)[index] * length) + 1.0)
-    table, weights, at = view(chunk.table, slots), view(chunk.weights, slots), 0
+    table, weights, at = _table(chunk, slots), view(chunk.weights, slots), 0
     rate_sums = view(chunk.sums, slots) + (process.categories + 1) * states
     slope_tally = information = widen(zeros(slots))
     for block in range(chunk.blocks):
@@ -282,10 +293,10 @@ def _branch_gradient(
 
 @functools.cache
 def executor(states: int, bits: int, width: int) -> Any:
-    """The compiled function that runs a batch on a chunk."""
+    """The compiled function that runs a batch on a chunk, in `memory`: room for a table, and then the slots."""
 
-    def execute(chunk: Chunk, batch: Batch) -> None:
-        slots = memory_at(chunk.slots, bits, width, states)
+    def execute(chunk: Chunk, batch: Batch, memory: int) -> None:
+        slots = memory_at(memory, bits, width, states) + _table_size(chunk)
         scratch = on_stack(chunk.process.categories * (_matrix_size(slots) + 3 * states) + states, slots)
         for index in range(batch.count):
             operation = advance(batch.operations, index * OPERATION_SIZE)
@@ -307,9 +318,5 @@ def executor(states: int, bits: int, width: int) -> Any:
                 if chunk.corrected_sites:
                     _lewis(chunk, results)
 
-    execute.__qualname__ = executor_name(states, bits, width)
-    return callback(types.void(Chunk._numba_type_, Batch._numba_type_), execute)
-
-
-def executor_name(states: int, bits: int, width: int) -> str:
-    return f"execute_{states}_states_{width}_lanes_float{bits}"
+    execute.__qualname__ = f"execute_{states}_states_{width}_lanes_float{bits}"
+    return callback(types.void(Chunk._numba_type_, Batch._numba_type_, types.int64), execute)

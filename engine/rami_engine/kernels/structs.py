@@ -4,7 +4,11 @@ A kernel receives one pointer, however many fields the record has, and counts no
 the arrays alive. Inside a kernel an array field is a flat pointer: it has no shape and no bounds check.
 """
 
+import array
+import ctypes
+import math
 import typing
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numba
@@ -20,6 +24,7 @@ Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
 
 _WORD = ir.IntType(64)
+_NoBytes = ctypes.c_char * 0
 
 
 class _StructType(types.Type):
@@ -36,63 +41,72 @@ class Struct:
 
     _numba_type_: ClassVar[Any]
     _places: ClassVar[dict[str, tuple[int, Any]]]
+    """Each field's word, and what it holds: `int`, `float`, `Struct`, `list`, or an array's dtype."""
 
     def __init_subclass__(cls, frozen: bool = False) -> None:
-        fields = {name: _field_type(annotation) for name, annotation in cls.__annotations__.items()}
-        cls._numba_type_ = _StructType(cls.__name__, fields, frozen)
-        cls._places = {name: (index, kind) for index, (name, kind) in enumerate(fields.items())}
+        fields = {name: _describe(annotation) for name, annotation in cls.__annotations__.items()}
+        cls._numba_type_ = _StructType(cls.__name__, {name: field[1] for name, field in fields.items()}, frozen)
+        cls._places = {name: (index, field[0]) for index, (name, field) in enumerate(fields.items())}
 
     def __init__(self, **values: Any) -> None:
-        words = np.zeros(len(self._places), np.int64)
-        self.__dict__.update(_words=words, _reals=words.view(np.float64), _address=address_of(words))
+        words = array.array("q", bytes(8 * len(self._places)))
+        self.__dict__.update(
+            _words=words, _reals=memoryview(words).cast("B").cast("d"), _address=words.buffer_info()[0]
+        )
+        self.update(values)
+
+    def update(self, values: Mapping[str, Any]) -> None:
+        own, places, words = self.__dict__, self._places, self._words
         for name, value in values.items():
-            setattr(self, name, value)
+            index, kind = places[name]
+            if kind is int:
+                words[index] = value
+            elif kind is float:
+                self._reals[index] = value
+            elif kind is Struct:
+                own[name], words[index] = value, value._address
+            elif kind is list:
+                own[f"_{name}_addresses"] = addresses = array.array("q", [item._address for item in value])
+                own[name], words[index] = value, addresses.buffer_info()[0]
+            elif value.dtype == kind:
+                own[name], words[index] = value, address_of(value)
+            else:
+                raise TypeError(f"{type(self).__name__}.{name} must be an array of {kind}")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        index, kind = self._places[name]
-        if kind is types.int64:
-            self._words[index] = value
-        elif kind is types.float64:
-            self._reals[index] = value
-        elif isinstance(value, Struct):
-            self.__dict__[name], self._words[index] = value, value._address
-        else:
-            array = value
-            if isinstance(value, list):
-                array = self.__dict__[f"_{name}_addresses"] = np.array([item._address for item in value], np.int64)
-            elif not value.flags.c_contiguous or value.dtype.name != kind.dtype.name:
-                raise TypeError(f"{type(self).__name__}.{name} must be a contiguous array of {kind.dtype}")
-            self.__dict__[name], self._words[index] = value, address_of(array)
+        self.update({name: value})
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._places:
             raise AttributeError(name)
         index, kind = self._places[name]
-        return (self._reals if kind is types.float64 else self._words)[index].item()
+        return (self._reals if kind is float else self._words)[index]
 
 
-def address_of(array: NDArray[Any]) -> int:
-    return array.__array_interface__["data"][0]
+def address_of(values: NDArray[Any]) -> int:
+    """Refuses an array that is not contiguous and writable."""
+    return ctypes.addressof(_NoBytes.from_buffer(values))
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """Zeros that start on a cache line. The system supplies a page only when it is first touched."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + 64, dtype)
     start = -address_of(spare) % 64 // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
 
-def _field_type(annotation: Any) -> Any:
+def _describe(annotation: Any) -> tuple[Any, Any]:
+    """What a field holds in Python, and its type in a kernel."""
     if annotation in (int, float):
-        return types.int64 if annotation is int else types.float64
+        return annotation, types.int64 if annotation is int else types.float64
     arguments = typing.get_args(annotation)
     if not arguments:
-        return annotation._numba_type_
+        return Struct, annotation._numba_type_
     if typing.get_origin(annotation) is list:
-        return types.CPointer(arguments[0]._numba_type_)
+        return list, types.CPointer(arguments[0]._numba_type_)
     (scalar,) = typing.get_args(arguments[-1]) or arguments[-1:]
-    return types.CPointer(numba.from_dtype(np.dtype(scalar)))
+    return np.dtype(scalar), types.CPointer(numba.from_dtype(np.dtype(scalar)))
 
 
 @register_model(_StructType)
@@ -144,11 +158,11 @@ def advance(_: Any, pointer: Any, count: Any) -> Any:
 
 
 @intrinsic
-def call(_: Any, address: Any, first: Any, second: Any) -> Any:
-    """Call the `callback` at `address` with two structs."""
+def call(_: Any, address: Any, first: Any, second: Any, number: Any) -> Any:
+    """Call the `callback` at `address` with two structs and an integer."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        function = ir.FunctionType(ir.VoidType(), [given[1].type, given[2].type])
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in given[1:]])
         builder.call(builder.inttoptr(given[0], function.as_pointer()), given[1:])
 
-    return types.void(types.int64, first, second), emit
+    return types.void(types.int64, first, second, types.int64), emit

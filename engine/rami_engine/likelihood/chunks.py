@@ -1,6 +1,7 @@
 """The memory of a likelihood: its chunks, with their weights, slots and results."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,6 @@ from rami_engine.work.unit import Residents
 
 
 class Chunks:
-    """With `transient`, all chunks use the same slots, so a message lasts for one batch on one thread."""
-
     def __init__(
         self,
         partitions: Sequence[Partition],
@@ -30,14 +29,13 @@ class Chunks:
         bits: int,
         width: int,
         slots: int,
-        transient: bool,
     ) -> None:
         taxa, self._width = len(partitions[0].masks), width
-        self._partitions, self._models, self._slots = partitions, models, slots
+        self._partitions, self._models = partitions, models
         pieces = [_pieces(*pair, residents, width) for pair in zip(partitions, models, strict=True)]
         padded = sum(piece.masks.shape[1] for group in pieces for piece in group)
         self._weights, self._patterns = aligned((padded,), f"float{bits}"), np.zeros(padded)
-        starts = np.cumsum([0, *(sum(piece.masks.shape[1] for piece in group) for group in pieces)]).tolist()
+        starts = [0, *accumulate(sum(piece.masks.shape[1] for piece in group) for group in pieces)]
         # Only a partition's last piece is padded.
         self._places = np.concatenate([starts[i] + np.arange(part.patterns) for i, part in enumerate(partitions)])
         self._corrections: list[tuple[int, Chunk]] = []
@@ -45,10 +43,10 @@ class Chunks:
         self._of_partition: list[list[Chunk]] = [[] for _ in partitions]
         self._sums: list[tuple[NDArray[Any], list[int]]] = []
         results = iter(np.zeros((sum(map(len, pieces)), 4 * taxa * RESULT_SIZE)))
-        weights, vector = address_of(self._weights), width * bits // 8
+        weights = address_of(self._weights)
         for tables in families:
             members, form = tables.family.members.tolist(), tables.family.form
-            firsts = np.cumsum([0, *(len(pieces[member]) for member in members)]).tolist()
+            firsts = [0, *accumulate(len(pieces[member]) for member in members)]
             sums = aligned((firsts.pop(), tables.terms, width), f"float{bits}")
             self._sums.append((sums, firsts))
             execute, sums_at = executor(form.states, bits, width).address, address_of(sums)
@@ -77,16 +75,23 @@ class Chunks:
                     constant.corrected_sites = int(partitions[member].weights.sum())
                     self._weights[start - size : start - size + form.states] = 1
                     self._corrections.append((member, constant))
-        self._allocate(vector, transient)
+        self._allocate(slots)
         self.set_weights(np.concatenate([partition.weights for partition in partitions]))
 
-    def _allocate(self, vector: int, transient: bool) -> None:
-        sizes = [((self._slots + 1) * chunk.slot_size + 2 * chunk.blocks) * vector for chunk in self.all]
-        self._arena = np.empty((max(sizes) if transient else sum(sizes)) + 64, np.uint8)
-        start = address_of(self._arena) + 63 & -64
+    def _allocate(self, slots: int) -> None:
+        sizes = [self._bytes(chunk, slots) for chunk in self.all]
+        self._arena = np.empty(sum(sizes) + 64, np.uint8)
+        start = line_in(self._arena)
         for chunk, size in zip(self.all, sizes, strict=True):
-            chunk.slots, chunk.table = start, start + self._slots * chunk.slot_size * vector
-            start += 0 if transient else size
+            chunk.memory, start = start, start + size
+
+    def _bytes(self, chunk: Chunk, slots: int) -> int:
+        """The table and this many slots."""
+        return ((slots + 1) * chunk.slot_size + 2 * chunk.blocks) * self._width * self._weights.itemsize
+
+    def scratch(self, slots: int) -> NDArray[np.uint8]:
+        """Memory in which any of the chunks can stream."""
+        return np.empty(max(self._bytes(chunk, slots) for chunk in self.all) + 64, np.uint8)
 
     @property
     def nbytes(self) -> int:
@@ -119,11 +124,16 @@ class Chunks:
         model, dtype, parts = self._models[partition], self._weights.dtype, []
         for chunk in self._of_partition[partition]:
             shape = (chunk.blocks, model.categories, model.states + 1, self._width)
-            start = chunk.slots - address_of(self._arena) + slot * chunk.slot_size * self._width * dtype.itemsize
+            start = chunk.memory - address_of(self._arena) + self._bytes(chunk, slot)
             parts.append(
                 np.ndarray(shape, dtype, self._arena.data, start).transpose(0, 3, 1, 2).reshape(-1, *shape[1:3])
             )
         return np.concatenate(parts)[: self._partitions[partition].patterns]
+
+
+def line_in(memory: NDArray[np.uint8]) -> int:
+    """The address of the first whole cache line."""
+    return address_of(memory) + 63 & -64
 
 
 def _pieces(partition: Partition, model: Model, residents: Residents, width: int) -> list[Piece]:

@@ -65,6 +65,6 @@ class FitTree(Unit[Fit]):
         fit = likelihood.exact(per_pattern=self.per_pattern)
         if fit.log_likelihood > score + likelihood.noise:
             return fit
-        scorer = TreeLikelihood(workspace, start, models, self.branches, partition=self.partition, transient=True)
+        scorer = TreeLikelihood(workspace, start, models, self.branches, partition=self.partition, slots_per_taxon=0)
         unchanged = scorer.exact(per_pattern=self.per_pattern)
         return fit if fit.log_likelihood >= unchanged.log_likelihood else unchanged

@@ -8,8 +8,24 @@ from rami_engine.models.model import Model
 
 _SPARE_SLOTS = 32
 _WIDEST = 16
+_MOST_SCRATCH_BYTES = 48 << 20
 _COMFORTABLE_BYTES = 256 << 20
 """Up to here a likelihood keeps all that it may need again. Beyond, recomputing costs less than the memory."""
+
+
+def _chunk_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
+    """One slot of the largest chunk."""
+    return max(
+        min(part.patterns + _WIDEST, chunk_patterns(part.states)) * model.categories * (model.states + 1) * bits // 8
+        for part, model in zip(partitions, models, strict=True)
+    )
+
+
+def streaming_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
+    """Each thread's scratch memory for gradients, or 0 if streaming them would not pay."""
+    size = _chunk_bytes(partitions, models, bits)
+    scratch = 4 * len(partitions[0].masks) * size
+    return scratch if scratch < _MOST_SCRATCH_BYTES and slot_bytes(partitions, models, bits) > 3 * size else 0
 
 
 def slot_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
@@ -37,11 +53,7 @@ def memory_needed(
     partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
     size, taxa = slot_bytes(partitions, models, bits), dataset.taxa
     rest = 2 * size + sum(8 * taxa * (part.patterns + 2 * _WIDEST) for part in partitions)
-    if bits == 32:
-        rest += least_slots(taxa) * max(
-            min(part.patterns + _WIDEST, chunk_patterns(part.states)) * model.categories * (model.states + 1) * 8
-            for part, model in zip(partitions, models, strict=True)
-        )
+    rest += least_slots(taxa) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
     return least_slots(taxa) * size + rest, slot_count(taxa, size, 8, 1 << 62) * size + rest
 
 

@@ -1,16 +1,12 @@
 """The per-pattern log-likelihoods of a tree's nearest neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.memory import memory_needed
 from rami_engine.likelihood.options import BranchOptions, Fit
-from rami_engine.plain import plain
-from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
+from rami_engine.work.unit import Progress, Steps, Workspace
 
 _MOST_PASSES = 4
 
@@ -33,17 +29,3 @@ def neighbour_likelihoods(
             values[index, neighbour] = likelihood.chunks.pattern_log_likelihoods()
         yield Progress()
     return values
-
-
-@plain
-@dataclass(frozen=True, eq=False, kw_only=True)
-class NeighbourLikelihoods(Unit[NDArray[np.float64]]):
-    fit: Fit
-    branches: BranchOptions = BranchOptions()
-    links: tuple[int, ...]
-
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return memory_needed(dataset, self.fit.models)
-
-    def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.float64]]:
-        return neighbour_likelihoods(workspace, self.fit, self.branches, self.links)

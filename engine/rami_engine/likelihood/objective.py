@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rami_engine.kernels.gradient import gradient
 from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.parameters import Block, Coordinates
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -39,7 +38,7 @@ class Objective:
         tree_lengths = lengths.sum(0) * multipliers
         informed = likelihood.sites * tree_lengths / (1 + tree_lengths)
         if self._lengths:
-            gradient(engine, self._by_length)
+            likelihood.gradient(self._by_length)
             likelihood.chunks.take_sums()
             slopes, information = self._by_length[self._links].transpose(2, 0, 1)
             curvature = 4 * lengths * information + 2 * np.abs(slopes) + 0.01 / engine.one_change
@@ -88,7 +87,7 @@ class Objective:
     def __call__(self, point: Array) -> tuple[float, Array]:
         likelihood, engine = self.likelihood, self.likelihood.engine
         self.install(point)
-        score = gradient(engine, self._by_length)
+        score = likelihood.gradient(self._by_length)
         parts, by_multiplier, model_parts = [], np.zeros(len(self._scaled)), []
         for coordinates, sums in zip(self._coordinates, likelihood.chunks.take_sums(), strict=False):
             derivatives, by_multiplier[coordinates.family.members] = coordinates.gradient(sums)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from rami_engine.kernels import nni, spr
 from rami_engine.kernels.sweep import Guard, Sweep
-from rami_engine.likelihood.tree_likelihood import TreeLikelihood, integers
+from rami_engine.likelihood.records import integers
+from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.work.unit import Progress, State, Steps
 
 _MOST_SHORTLIST = 8

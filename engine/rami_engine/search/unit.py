@@ -67,7 +67,7 @@ class Search(Unit[Searched]):
                 yield from quick.auto(climber, self.patience, [distinct.reduce(donor) for donor in self.donors])
         topology, models, visited = restore(likelihood.topology()), likelihood.models(), climber.visited
         del likelihood, climber
-        fit = TreeLikelihood(workspace, topology, models, options.branches, transient=True).exact(per_pattern=True)
+        fit = TreeLikelihood(workspace, topology, models, options.branches, slots_per_taxon=0).exact(per_pattern=True)
         return Searched(
             self.start, self.topology or restore(state["start"]), fit, tuple(map(restore, visited)), self.key
         )

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from rami_engine.likelihood import tree_likelihood
+from rami_engine.likelihood import records
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.likelihood.lbfgs import maximise
@@ -89,7 +89,7 @@ def test_a_second_fit_never_ends_lower(quick):
 
 
 def test_a_fit_resumes_from_every_yield(monkeypatch):
-    monkeypatch.setattr(tree_likelihood, "SLICE_SECONDS", 0)
+    monkeypatch.setattr(records, "SLICE_SECONDS", 0)
     dataset, topology, models = twin.random_case(7, (4, "GTR+I+G"), (4, "HKY+R2"), taxa=6)
     unit = FitTree(key="fit", topology=topology, models=models, epsilon=0.1, quick=True)
     assert len(set(results_from_every_yield(unit, Workspace(dataset)))) == 1

@@ -6,7 +6,7 @@ import pytest
 
 from rami_engine.alignment.subset import with_taxa
 from rami_engine.formats.newick import parse_newick
-from rami_engine.likelihood import tree_likelihood
+from rami_engine.likelihood import records
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.plain import encode
 from rami_engine.search.plan import SearchOptions, adaptive_starts, search_trees
@@ -98,7 +98,7 @@ def test_a_constraint_that_the_best_tree_keeps_costs_nothing():
     ("strategy", "rule"), [("auto", None), ("fast", "sn-rell"), ("standard", None), ("adaptive", "kh-mult")]
 )
 def test_a_search_resumes_from_inside_every_step(strategy, rule, monkeypatch):
-    monkeypatch.setattr(tree_likelihood, "SLICE_SECONDS", 0)
+    monkeypatch.setattr(records, "SLICE_SECONDS", 0)
     dataset, true, models = twin.random_case(5, (4, "K80"), taxa=7, sites=30, mean=0.3)
     options = SearchOptions(strategy=strategy, stop_rule=rule, keep_visited=True)
     unit = Search(key="search/1", start="random", models=models, options=options, seed=1, patience=1, donors=(true,))
@@ -108,7 +108,7 @@ def test_a_search_resumes_from_inside_every_step(strategy, rule, monkeypatch):
 
 
 def test_a_replicate_resumes_and_keeps_each_partitions_size(monkeypatch):
-    monkeypatch.setattr(tree_likelihood, "SLICE_SECONDS", 0)
+    monkeypatch.setattr(records, "SLICE_SECONDS", 0)
     dataset, true, models = twin.random_case(6, (4, "JC"), (4, "JC+G"), taxa=7, sites=40)
     assert [part.weights.sum() for part in resampled(dataset, np.random.default_rng(1)).partitions] == [40, 40]
     unit = SearchReplicate(key="replicate", index=3, seed=1, best=Fit(true, models, 0.0))

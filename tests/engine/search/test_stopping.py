@@ -17,16 +17,14 @@ from tests import likelihood_twins as twin
 from tests.split_twins import random_topology
 
 
-def one_round(rule, seed=1, sites=300, earlier=0):
+def one_round(rule, seed=1, sites=300):
     """The round's outcome and message, and the twin's log-likelihood of each site before and after it."""
-    dataset, _, models = twin.random_case(seed, (4, "HKY+G"), taxa=14, sites=sites, mean=0.05)
+    dataset, _, models = twin.random_case(seed, (4, "HKY+G"), taxa=14, sites=sites, mean=0.15)
     start, options = random_topology(14, np.random.default_rng(seed)), SearchOptions(stop_rule=rule)
     likelihood = TreeLikelihood(Workspace(dataset), start, models, options.branches, slots_per_taxon=8)
     state = {}
     climber = Climber(likelihood, options, 1, state, lambda topology: topology)
     finish(climber.fit_branches(0.1))
-    for _ in range(earlier):
-        finish(climber.round(Moves(name="NNI"), 0.5))
     trees = [likelihood.topology()]
     messages = [progress.message for progress in climber.round(Moves(name="NNI"), 0.5)]
     trees.append(likelihood.topology())
@@ -55,7 +53,7 @@ def test_sn_rell():
 def test_kh(rule):
     tested = 0
     for seed in range(6):
-        outcome, _, before, after = one_round(rule, seed, sites=100, earlier=1)
+        outcome, _, before, after = one_round(rule, seed, sites=100)
         gain, deviation = (after - before).sum(), (after - before).std() * np.sqrt(len(before))
         if 10 < gain < 3.5 * deviation:
             quantile = norm.isf(0.05 / outcome.moves if rule == "kh-mult" else 0.05)

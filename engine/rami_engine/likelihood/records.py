@@ -1,0 +1,75 @@
+"""Allocating the records that the tree algorithms work on."""
+
+import numpy as np
+
+from rami_engine.kernels import batches
+from rami_engine.kernels.chunk import NONE, OPERATION_SIZE, RESULT_SIZE, Batch, Chunk
+from rami_engine.kernels.engine import Cache, Crew, Engine
+from rami_engine.kernels.structs import Integers
+from rami_engine.likelihood.options import BranchOptions
+
+SLICE_SECONDS = 0.05
+"""How long a kernel runs before its unit can yield."""
+
+
+def integers(count: int) -> Integers:
+    return np.zeros(count, np.int64)
+
+
+def new_cache(links: int, slots: int) -> Cache:
+    return Cache(
+        size=slots,
+        slots=integers(2 * links),
+        keys=integers(slots),
+        pins=integers(slots),
+        recent=integers(slots),
+        free=integers(slots),
+        fresh=integers(links),
+        stack=integers(2 * links + 8),
+    )
+
+
+def empty_cache(cache: Cache) -> None:
+    size = len(cache.free)
+    cache.slots.fill(NONE)
+    cache.fresh.fill(0)
+    cache.free[:] = np.arange(size - 1, -1, -1)
+    cache.free_count = size
+
+
+def new_engine(
+    chunks: list[Chunk], branches: BranchOptions, *, taxa: int, sets: int, slots: int, sites: float
+) -> Engine:
+    links, capacity = 4 * taxa - 6, 8 * taxa
+    turn = np.arange(links, dtype=np.int32)
+    turn[taxa:] += 1
+    turn[taxa + 2 :: 3] -= 3
+    operations, lengths = integers(capacity * OPERATION_SIZE), np.zeros(capacity * sets)
+    crew = Crew(
+        chunks=chunks,
+        count=len(chunks),
+        batch=Batch(capacity=capacity, sets=sets, operations=operations, lengths=lengths),
+        signals=integers(batches.SIGNALS),
+        claims=integers(len(chunks)),
+        totals=np.zeros(sets * RESULT_SIZE),
+    )
+    return Engine(
+        crew=crew,
+        cache=new_cache(links, slots),
+        taxa=taxa,
+        links=links,
+        sets=sets,
+        back=np.zeros(links, np.int32),
+        turn=turn,
+        lengths=np.zeros((links, sets)),
+        minimum=branches.minimum,
+        maximum=branches.maximum,
+        one_change=1 / max(sites / sets, 1.0),
+        tolerance=0.01,
+        newton=np.zeros(4 * sets),
+        slice=int(SLICE_SECONDS * 1e9),
+        sides=integers(8),
+        arms=integers(4),
+        trial=np.zeros(5 * sets),
+        marks=integers(links),
+    )
