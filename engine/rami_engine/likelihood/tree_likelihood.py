@@ -114,7 +114,7 @@ class TreeLikelihood:
         return messages.evaluate(self.engine, link)
 
     def gradient(self, by_length: Array) -> float:
-        """As the kernel of that name. It uses each message once, so long alignments stream them, with the same result."""
+        """As the kernel of that name. It uses each message once, so long alignments stream, to the same bits."""
         engine = self.engine
         if not self._streams:
             return gradient.gradient(engine, by_length)

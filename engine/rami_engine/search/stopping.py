@@ -1,4 +1,4 @@
-"""Stopping rules: the least gain of a round that is more than noise (Togkousidis, Stamatakis and Gascuel 2025).
+"""Stopping rules: the least gain of a round that is more than noise (Togkousidis, Stamatakis and Gascuel).
 
 Per-pattern arrays are weighted by `Dataset.weights`.
 """
