@@ -10,6 +10,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,15 +41,42 @@ def _source_hash(module: str) -> str:
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """Where compiled kernels are kept; None if that place is not writable."""
+    """Where compiled kernels are kept; None if no place is writable.
+
+    numba reads no cache that it cannot write to, so a read-only one, as in a container image, is used through a copy.
+    """
     root = Path(os.environ.get("RAMI_CACHE") or platformdirs.user_cache_dir("rami"))
     folder = root / f"{host.fingerprint()}-numba{numba.__version__}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
+    with suppress(OSError):
+        return _writable(folder)
+    with suppress(OSError):
+        return _private_copy(folder) if folder.is_dir() else None
+    return None
+
+
+def _writable(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
     return folder
+
+
+def _private_copy(folder: Path) -> Path | None:
+    root = Path(tempfile.gettempdir(), f"rami-kernels-{os.getuid()}")
+    root.mkdir(mode=0o700, exist_ok=True)
+    details = root.lstat()
+    # The cache holds code, so a folder that another user could have filled is not used.
+    if details.st_uid != os.getuid() or details.st_mode & 0o077:
+        return None
+    copy = _writable(root / folder.name)
+    for source in folder.rglob("*.nb?"):
+        target = copy / source.relative_to(folder)
+        if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            # Several ranks may copy at once, and none may see half a file.
+            staged = target.with_name(f"{target.name}.{os.getpid()}")
+            staged.write_bytes(source.read_bytes())
+            staged.replace(target)
+    return copy
 
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
