@@ -38,6 +38,8 @@ class Process(Struct, frozen=True):
     component_step: int
     """1 if each category has its own matrix, and 0 if they share one."""
     length_set: int
+    idle: int
+    """Its chunks skip all batches."""
     has_invariant: int
     free_matrix: int
     speeds: int

@@ -16,13 +16,13 @@ NO_SIDE = (NONE, NONE)
 
 @routine
 def take(cache: Cache) -> int:
-    """A free slot, or else one that has not been used since the clock's hand last passed."""
+    """A free slot, or else one that the clock's hand has passed often enough since its last use."""
     if cache.free_count:
         cache.free_count -= 1
         slot = cache.free[cache.free_count]
     else:
         while cache.pins[cache.hand] or cache.recent[cache.hand]:
-            cache.recent[cache.hand] = 0
+            cache.recent[cache.hand] >>= 1
             cache.hand = cache.hand + 1 if cache.hand + 1 < cache.size else 0
         slot = cache.hand
         cache.slots[cache.keys[slot]] = NONE
@@ -71,10 +71,11 @@ def message(engine: Engine, key: int) -> int:
     while depth >= 0:
         wanted, inputs = stack[depth], stack[depth + 1]
         link = wanted - engine.links if wanted >= engine.links else wanted
-        slot = cache.slots[wanted]
+        # A tip's message and a half-way one take one operation to get back. Others may take a whole subtree's.
+        slot, worth = cache.slots[wanted], 4 if engine.taxa <= wanted < engine.links else 1
         if slot >= 0:
             cache.pins[slot] += 1
-            cache.recent[slot] = 1
+            cache.recent[slot] = worth
         else:
             left, right = engine.back[engine.turn[link]], engine.back[engine.turn[engine.turn[link]]]
             if link >= engine.taxa and inputs < 2:
@@ -85,6 +86,7 @@ def message(engine: Engine, key: int) -> int:
             slot = propagated(engine, side, lengths_of(engine, link), 1.0 if wanted == link else 0.5)
             release_side(cache, side)
             cache.slots[wanted], cache.keys[slot], cache.fresh[link] = slot, wanted, 1
+            cache.recent[slot] = worth
         depth -= 2
     return cache.slots[key]
 

@@ -298,7 +298,7 @@ def executor(states: int, bits: int, width: int) -> Any:
     def execute(chunk: Chunk, batch: Batch, memory: int) -> None:
         slots = memory_at(memory, bits, width, states) + _table_size(chunk)
         scratch = on_stack(chunk.process.categories * (_matrix_size(slots) + 3 * states) + states, slots)
-        for index in range(batch.count):
+        for index in range(0 if chunk.process.idle else batch.count):
             operation = advance(batch.operations, index * OPERATION_SIZE)
             kind, length = operation[0], batch.lengths[index * batch.sets + chunk.process.length_set]
             results = advance(chunk.results, operation[1] * RESULT_SIZE)

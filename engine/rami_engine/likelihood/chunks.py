@@ -42,7 +42,9 @@ class Chunks:
         self.all: list[Chunk] = []
         self._of_partition: list[list[Chunk]] = [[] for _ in partitions]
         self._sums: list[tuple[NDArray[Any], list[int]]] = []
-        results = iter(np.zeros((sum(map(len, pieces)), 4 * taxa * RESULT_SIZE)))
+        self._results = np.zeros((sum(map(len, pieces)), (4 * taxa - 5) * RESULT_SIZE))
+        self._active = np.ones(len(partitions), np.bool_)
+        self._owners: list[int] = []
         weights = address_of(self._weights)
         for tables in families:
             members, form = tables.family.members.tolist(), tables.family.form
@@ -64,10 +66,11 @@ class Chunks:
                         # An odd size keeps the slots from competing for the same sets of the processor's cache.
                         slot_size=size // width * form.categories * (form.states + 1) | 1,
                         sums=sums_at,
-                        results=next(results),
+                        results=self._results[len(self.all)],
                         patterns=self._patterns[start : start + size],
                     )
                     self.all.append(chunk)
+                    self._owners.append(member)
                     self._of_partition[member].append(chunk)
                     start, sums_at = start + size, sums_at + sums.strides[0]
                 if models[member].ascertainment:
@@ -110,6 +113,16 @@ class Chunks:
                 chunk.results[0] / chunk.corrected_sites
             )
         return values
+
+    def gradient_scores(self) -> Array:
+        """Each partition's log-likelihood, from the last gradient."""
+        return np.bincount(self._owners, self._results[:, -RESULT_SIZE])
+
+    def compute_only(self, active: NDArray[np.bool_]) -> None:
+        """The other partitions' messages and results become meaningless."""
+        for index in np.flatnonzero(active != self._active).tolist():
+            self._of_partition[index][0].process.idle = not active[index]
+        self._active = active
 
     def take_sums(self) -> list[Array]:
         """Each family's gradient terms, [partition, term], which start from zero again."""

@@ -6,11 +6,11 @@ from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.likelihood.layout import chunk_patterns
 from rami_engine.models.model import Model
 
-_SPARE_SLOTS = 32
+_SPARE_SLOTS = 20
 _WIDEST = 16
 _MOST_SCRATCH_BYTES = 48 << 20
 _COMFORTABLE_BYTES = 256 << 20
-"""Up to here a likelihood keeps all that it may need again. Beyond, recomputing costs less than the memory."""
+"""Up to here a fit or a search keeps all the messages that it may need again. Beyond, it recomputes them."""
 
 
 def _chunk_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
@@ -42,7 +42,9 @@ def least_slots(taxa: int) -> int:
 
 def slot_count(taxa: int, size: int, per_taxon: int, budget: int) -> int:
     """How many slots of `size` bytes to keep, for work that could use `per_taxon` for each taxon."""
-    wanted = min(per_taxon * taxa + _SPARE_SLOTS, max(_COMFORTABLE_BYTES // size, 2 * taxa + _SPARE_SLOTS // 4))
+    wanted = per_taxon * taxa + _SPARE_SLOTS
+    if per_taxon > 2:
+        wanted = min(wanted, _COMFORTABLE_BYTES // size)
     return max(least_slots(taxa), min(wanted, budget // size - 2))
 
 
@@ -54,7 +56,9 @@ def memory_needed(
     size, taxa = slot_bytes(partitions, models, bits), dataset.taxa
     rest = 2 * size + sum(8 * taxa * (part.patterns + 2 * _WIDEST) for part in partitions)
     rest += least_slots(taxa) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
-    return least_slots(taxa) * size + rest, slot_count(taxa, size, 8, 1 << 62) * size + rest
+    return least_slots(taxa) * size + rest, max(
+        slot_count(taxa, size, use, 1 << 62) for use in (2, 8) if use > 2 or bits == 64
+    ) * size + rest
 
 
 def useful_threads(partitions: Sequence[Partition]) -> int:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.parameters import Block, Coordinates
@@ -17,7 +18,8 @@ class Objective:
     because the data say much less about the tree's total length than about its branches' proportions.
     """
 
-    def __init__(self, likelihood: TreeLikelihood, *, lengths: bool, models: bool) -> None:
+    def __init__(self, likelihood: TreeLikelihood, *, lengths: bool, models: bool, separate: bool = False) -> None:
+        """With `separate`, no partition's parameters affect another's, so the multipliers' mean is not held at 1."""
         self.likelihood, engine = likelihood, likelihood.engine
         self._links = np.flatnonzero(np.arange(engine.links) < engine.back)
         self._by_length = np.zeros((engine.links, engine.sets, 2))
@@ -29,6 +31,7 @@ class Objective:
                 self._scaled[family.members] = family.free_multipliers
         self._lengths = (len(self._links) + 1) * engine.sets if lengths else 0
         self._factors = int(self._scaled.sum())
+        self._normalised = bool(self._scaled.all()) and not separate
         self.size = self._lengths + self._factors + sum(part.size for part in self._coordinates)
 
     def start(self) -> tuple[Array, Array, Array]:
@@ -55,6 +58,22 @@ class Objective:
         bounds = np.repeat([block.bound for block in blocks], [block.point.size for block in blocks])
         return np.clip(point, -bounds, bounds), curvature, bounds
 
+    def owners(self) -> NDArray[np.intp]:
+        """The partition of each coordinate but the lengths."""
+        parts = [part.family.members.repeat(size) for part in self._coordinates for size in part.sizes.values()]
+        return np.concatenate([np.flatnonzero(self._scaled), *parts])
+
+    def move_scale_to_lengths(self) -> None:
+        """Bring the multipliers' mean back to 1, if they are all free."""
+        likelihood = self.likelihood
+        if self._scaled.all():
+            mean = self._multipliers() @ likelihood.sites / likelihood.sites.sum()
+            for family in likelihood.families:
+                family.values["multiplier"] /= mean
+            likelihood.engine.lengths[:] *= mean
+            likelihood.bound_lengths()
+            likelihood.models_changed()
+
     def _multipliers(self) -> Array:
         multipliers = np.empty(len(self._scaled))
         for family in self.likelihood.families:
@@ -72,7 +91,7 @@ class Objective:
         if self._factors:
             multipliers = self._multipliers()
             multipliers[self._scaled] = np.exp(point[self._lengths : start])
-            if self._scaled.all():
+            if self._normalised:
                 multipliers /= multipliers @ likelihood.sites / likelihood.sites.sum()
             for family in likelihood.families:
                 family.values["multiplier"] = multipliers[family.members]
@@ -99,7 +118,7 @@ class Objective:
             )
             parts += [by_root * self._stretch, (by_root * self._roots).sum(0)]
         if self._factors:
-            if self._scaled.all():
+            if self._normalised:
                 by_multiplier -= by_multiplier.sum() * self._multipliers() * likelihood.sites / likelihood.sites.sum()
             parts.append(by_multiplier[self._scaled])
         return score, np.concatenate([part.ravel() for part in parts + model_parts])

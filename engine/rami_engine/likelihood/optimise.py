@@ -1,6 +1,9 @@
 """Fitting a tree's branch lengths and model parameters. Every function here resumes from its `state`."""
 
+import numpy as np
+
 from rami_engine.kernels import branches
+from rami_engine.likelihood import separately
 from rami_engine.likelihood.lbfgs import maximise
 from rami_engine.likelihood.objective import Objective
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -30,13 +33,21 @@ def smooth(likelihood: TreeLikelihood, state: State, *, epsilon: float, passes: 
 def optimise(
     likelihood: TreeLikelihood, state: State, *, epsilon: float, lengths: bool = True, models: bool = True
 ) -> Steps[None]:
-    """Fit everything together by L-BFGS.
+    epsilon = max(epsilon, likelihood.noise)
+    if models and lengths and len(likelihood.partitions) >= separately.LEAST_PARTITIONS:
+        objective = Objective(likelihood, lengths=False, models=True, separate=True)
+        if objective.size and np.bincount(objective.owners()).max() <= separately.MOST_PARAMETERS:
+            return _in_turn(objective, state, epsilon)
+    return _together(Objective(likelihood, lengths=lengths, models=models), state, epsilon, lengths, models)
+
+
+def _together(objective: Objective, state: State, epsilon: float, lengths: bool, models: bool) -> Steps[None]:
+    """Fit everything at once by L-BFGS.
 
     Newton's method goes first, because it is quick from far away, and again afterwards, because it can lift a branch
     off its lower bound, where the gradient by the length's root is zero.
     """
-    epsilon = max(epsilon, likelihood.noise)
-    objective = Objective(likelihood, lengths=lengths, models=models)
+    likelihood = objective.likelihood
     if not state:
         state.update(stage=0, inner={})
     while objective.size and state["stage"] < 2 * _MOST_CYCLES:
@@ -45,13 +56,27 @@ def optimise(
                 objective, objective.start, state["inner"], epsilon=epsilon, noise=likelihood.noise
             )
             objective.install(point)
-        elif state["stage"] == 0 and lengths:
-            rough = max(epsilon, _ROUGH_GAIN) if models else epsilon
-            gain = yield from smooth(likelihood, state["inner"], epsilon=rough, passes=3)
-            if gain < epsilon and not models:
-                return
         elif state["stage"]:
-            gain = (yield from smooth(likelihood, state["inner"], epsilon=epsilon, passes=1)) if lengths else 0.0
-            if gain < epsilon:
+            if not lengths or (yield from smooth(likelihood, state["inner"], epsilon=epsilon, passes=1)) < epsilon:
+                return
+        elif lengths:
+            rough = max(epsilon, _ROUGH_GAIN) if models else epsilon
+            if (yield from smooth(likelihood, state["inner"], epsilon=rough, passes=3)) < epsilon and not models:
+                return
+        state.update(stage=state["stage"] + 1, inner={})
+
+
+def _in_turn(models: Objective, state: State, epsilon: float) -> Steps[None]:
+    """Fit the lengths and many partitions' models in turn. One partition moves the shared lengths very little."""
+    likelihood = models.likelihood
+    if not state:
+        state.update(stage=0, inner={})
+    while state["stage"] <= 4 * _MOST_CYCLES:
+        if state["stage"] % 2:
+            yield from separately.maximise_separately(models, state["inner"], epsilon=epsilon)
+            state["score"] = likelihood.evaluate()
+        else:
+            yield from optimise(likelihood, state["inner"], epsilon=epsilon, models=False)
+            if state["stage"] and likelihood.evaluate() < state["score"] + epsilon:
                 return
         state.update(stage=state["stage"] + 1, inner={})

@@ -12,7 +12,7 @@ from rami_engine.likelihood.records import integers
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.work.unit import Progress, State, Steps
 
-_MOST_SHORTLIST = 8
+_MOST_SHORTLIST = 4
 _COUNTERS = ("position", "moves", "losses", "losing")
 
 

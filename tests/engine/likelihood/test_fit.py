@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from rami_engine.likelihood import records
+from rami_engine.likelihood import records, separately
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.likelihood.lbfgs import maximise
@@ -142,3 +142,24 @@ def test_lbfgs_climbs_rosenbrocks_ridge_and_stops_at_a_bound():
         start = np.array([-0.4, 0.4]), np.array([200.0, 200.0]), np.array([bound, 9.0])
         found = finish(maximise(ridge, lambda start=start: start, {}, epsilon=1e-12, noise=0.0))
         np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("linkage", list(Linkage))
+def test_many_partitions_fitted_side_by_side_reach_the_joint_optimum(linkage, monkeypatch):
+    parts = [(4, "HKY+G"), (4, "JC"), (4, "GTR+I")] * 4
+    dataset, topology, models = twin.random_case(11, *parts, taxa=10, sites=300)
+    options = {"branches": BranchOptions(linkage), "epsilon": 0.01}
+    side_by_side = fit(Workspace(dataset), topology, models, **options)
+    monkeypatch.setattr(separately, "LEAST_PARTITIONS", len(parts) + 1)
+    joint = fit(Workspace(dataset), topology, models, **options)
+    assert side_by_side.log_likelihood != joint.log_likelihood
+    assert side_by_side.log_likelihood == pytest.approx(joint.log_likelihood, abs=0.1)
+    assert np.mean([model.multiplier for model in side_by_side.models]) == pytest.approx(1)
+    expected = twin.log_likelihood(dataset, side_by_side.topology, side_by_side.models)
+    assert side_by_side.log_likelihood == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_fit_of_many_partitions_resumes_from_every_yield():
+    dataset, topology, models = twin.random_case(12, *[(4, "K80+G")] * 12, taxa=5, sites=40)
+    unit = FitTree(key="fit", topology=topology, models=models, epsilon=1.0, quick=True)
+    assert len(set(results_from_every_yield(unit, Workspace(dataset)))) == 1
