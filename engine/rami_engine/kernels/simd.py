@@ -67,7 +67,7 @@ class _MemoryModel(models.PrimitiveModel):
 
 @infer_getattr
 class _MemoryShape(AttributeTemplate):
-    key = _Memory
+    key: Any = _Memory
 
     def generic_resolve(self, _: Any, name: str) -> Any:
         return types.int64 if name in ("bits", "width", "states") else None

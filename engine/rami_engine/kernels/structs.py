@@ -83,7 +83,7 @@ class Struct:
         return (self._reals if kind is float else self._words)[index]
 
 
-def address_of(values: NDArray[Any]) -> int:
+def address_of(values: Any) -> int:
     """Refuses an array that is not contiguous and writable."""
     return ctypes.addressof(_NoBytes.from_buffer(values))
 

@@ -116,7 +116,7 @@ class Chunks:
 
     def gradient_scores(self) -> Array:
         """Each partition's log-likelihood, from the last gradient."""
-        return np.bincount(self._owners, self._results[:, -RESULT_SIZE])
+        return np.bincount(self._owners, self._results[:, -RESULT_SIZE]).astype(np.float64)
 
     def compute_only(self, active: NDArray[np.bool_]) -> None:
         """The other partitions' messages and results become meaningless."""

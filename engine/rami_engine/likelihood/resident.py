@@ -1,6 +1,7 @@
 """Evaluating a tree with the messages that the previous evaluation left, wherever the two trees agree."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,8 +12,14 @@ from rami_engine.plain import encode
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Workspace
 
-Subtrees = dict[tuple[int, int, bytes], tuple[int, int]]
-"""A subtree is its two children's numbers, or its taxon twice, and its length. It has a number and a slot."""
+
+@dataclass
+class _Kept:
+    settings: bytes
+    likelihood: TreeLikelihood
+    subtrees: dict[tuple[int, int, bytes], tuple[int, int]] = field(default_factory=dict)
+    """A subtree is its two children's numbers, or its taxon twice, and its length. It has a number and a slot."""
+    numbered: int = 0
 
 
 def _post_order(back: list[int], turn: list[int], tops: Sequence[int]) -> list[int]:
@@ -41,14 +48,15 @@ def evaluate_resident(
     per_pattern: bool,
 ) -> Fit:
     key, settings = ("messages", partition), encode((tuple(models), branches))
-    known: Subtrees
-    kept_settings, likelihood, known, numbered = workspace.residents.take(key) or (None, None, {}, 0)
-    if kept_settings == settings:
-        likelihood.set_tree(topology)
-    else:
-        del likelihood
-        likelihood = TreeLikelihood(workspace, topology, models, branches, partition=partition, slots_per_taxon=2)
-        known = {}
+    kept: _Kept | None = workspace.residents.take(key)
+    if kept is None or kept.settings != settings:
+        del kept
+        kept = _Kept(
+            settings, TreeLikelihood(workspace, topology, models, branches, partition=partition, slots_per_taxon=2)
+        )
+    likelihood = kept.likelihood
+    likelihood.workspace = workspace
+    likelihood.set_tree(topology)
     engine, cache = likelihood.engine, likelihood.engine.cache
     back, turn, taxa = engine.back.tolist(), engine.turn.tolist(), engine.taxa
     middle = _middle(back, turn, taxa)
@@ -58,16 +66,16 @@ def evaluate_resident(
     for link in _post_order(back, turn, [middle, back[middle]]):
         left, right = (~link, ~link) if link < taxa else (numbers[back[turn[link]]], numbers[back[turn[turn[link]]]])
         subtrees[link] = subtree = min(left, right), max(left, right), engine.lengths[link].tobytes()
-        numbers[link], slot = known.get(subtree, (numbered + link, -1))
+        numbers[link], slot = kept.subtrees.get(subtree, (kept.numbered + link, -1))
         if slot >= 0:
             cache.slots[link], cache.keys[slot] = slot, link
     free = np.flatnonzero(cache.keys < 0)[::-1]
     cache.free[: len(free)], cache.free_count = free, len(free)
-    likelihood.workspace = workspace
     with likelihood.shared():
         score = likelihood.evaluate(middle)
     patterns = likelihood.chunks.pattern_log_likelihoods() if per_pattern else None
     fit = Fit(likelihood.topology(), likelihood.models(), score, patterns)
-    known = {subtree: (numbers[link], int(cache.slots[link])) for link, subtree in subtrees.items()}
-    workspace.residents.put(key, (settings, likelihood, known, numbered + engine.links), likelihood.chunks.nbytes)
+    kept.subtrees = {subtree: (numbers[link], int(cache.slots[link])) for link, subtree in subtrees.items()}
+    kept.numbered += engine.links
+    workspace.residents.put(key, kept, likelihood.chunks.nbytes)
     return fit

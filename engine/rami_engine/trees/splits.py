@@ -127,7 +127,7 @@ def topology_splits(topologies: Sequence[Topology], *, keep: NDArray[np.integer]
     if keep is not None:
         renumbered[keep] = np.arange(len(keep))
     batch = max(1, _LINKS_AT_ONCE // links)
-    found = []
+    found: list[Splits] = []
     for offset in range(0, len(topologies), batch):
         back = np.stack([topology.back for topology in topologies[offset : offset + batch]])
         rows = np.arange(len(back))[:, None]

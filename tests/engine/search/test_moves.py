@@ -27,7 +27,7 @@ KINDS = [
 def test_the_incremental_likelihood_is_the_full_one_after_random_moves(seed):
     linkage = Linkage.UNLINKED if seed % 3 == 0 else Linkage.SCALED
     dataset, _, models = twin.random_case(seed, (4, "GTR+G"), (4, "JC+I"), taxa=40, sites=30)
-    random, branches = np.random.default_rng(seed), BranchOptions(linkage)
+    random, branches = np.random.default_rng(seed + 100), BranchOptions(linkage)
     workspace = Workspace(dataset, memory=seed % 2 << 40)
     likelihood = TreeLikelihood(workspace, random_topology(40, random), models, branches, slots_per_taxon=8)
     rounds, links, made = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links, 0

@@ -20,7 +20,7 @@ from tests.split_twins import random_topology
 def one_round(rule, seed=1, sites=300):
     """The round's outcome and message, and the twin's log-likelihood of each site before and after it."""
     dataset, _, models = twin.random_case(seed, (4, "HKY+G"), taxa=14, sites=sites, mean=0.15)
-    start, options = random_topology(14, np.random.default_rng(seed)), SearchOptions(stop_rule=rule)
+    start, options = random_topology(14, np.random.default_rng(seed + 100)), SearchOptions(stop_rule=rule)
     likelihood = TreeLikelihood(Workspace(dataset), start, models, options.branches, slots_per_taxon=8)
     state = {}
     climber = Climber(likelihood, options, 1, state, lambda topology: topology)
