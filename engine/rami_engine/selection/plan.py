@@ -7,30 +7,18 @@ import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit, FitTree
-from rami_engine.likelihood.memory import memory_needed
 from rami_engine.models.model import Linkage, Model
-from rami_engine.models.parse import default_model
 from rami_engine.search.starts import MakeStart
-from rami_engine.selection.candidates import check_options, parse_rates
+from rami_engine.selection.candidates import check_options
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.partition import fit_candidates
 from rami_engine.selection.ranking import Ranking, Selection, rank
-from rami_engine.selection.relatives import start_rates
 from rami_engine.selection.table import LOOSE, Table
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted, shown
 from rami_engine.work.plan import Note, Plan, run, together
 from rami_engine.work.unit import stream_seed
-
-
-def selection_memory(dataset: Dataset, options: SelectionOptions) -> tuple[int, int]:
-    """The least and the most bytes that the candidate with the most categories needs, in the largest partition."""
-    rates = max(parse_rates(options), key=lambda kind: kind.categories)
-    return max(
-        memory_needed(replace(dataset, partitions=(partition,)), (start_rates(default_model(partition), rates, 0.5),))
-        for partition in dataset.partitions
-    )
 
 
 def _select(

@@ -19,7 +19,7 @@ from rami_engine.models.model import Linkage
 from rami_engine.models.parse import parse_model
 from rami_engine.plain import decode, encode
 from rami_engine.selection.options import SelectionOptions
-from rami_engine.selection.plan import select_models, selection_memory
+from rami_engine.selection.plan import select_models
 from rami_engine.selection.ranking import describe
 from rami_engine.selection.unit import FitCandidate
 from rami_engine.simulation.substitutions import evolve_columns
@@ -184,11 +184,6 @@ def test_it_is_an_error_if_every_candidate_fails(monkeypatch):
     break_fits(monkeypatch, lambda key: True)
     with pytest.raises(RamiError, match="No model could be fitted"):
         select(simulated(HKY, sites=50))
-
-
-def test_fewer_categories_need_less_memory():
-    dataset, options = simulated(HKY, "LG"), SelectionOptions()
-    assert selection_memory(dataset, replace(options, rates=("G",))) < selection_memory(dataset, options)
 
 
 def test_the_best_bic_is_no_worse_than_modelfinders(shared_data: Path):
