@@ -10,9 +10,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainc, gammaincinv
 
 from rami_engine.models.model import FrequencyMode, InvariantMode, Model, RateMode
+from rami_engine.models.transitions import gamma_rates
 
 Array = NDArray[np.float64]
 
@@ -85,12 +85,7 @@ class Family:
         self.weights = values["weights"] * variable
 
     def gamma(self, alpha: Array) -> Array:
-        count, shape = self.form.categories, alpha[:, None]
-        if self.form.rate_mode is RateMode.GAMMA_MEDIAN:
-            rates = gammaincinv(shape, (np.arange(count) + 0.5) / count)
-            return rates / rates.mean(1, keepdims=True)
-        below = gammainc(shape + 1, gammaincinv(shape, np.arange(count + 1) / count))
-        return (below[:, 1:] - below[:, :-1]) * count
+        return gamma_rates(alpha, self.form.categories, median=self.form.rate_mode is RateMode.GAMMA_MEDIAN)
 
     def models(self) -> list[Model]:
         values, free = self.values, self.form.rate_mode is RateMode.FREE

@@ -7,6 +7,7 @@ from rami_engine.kernels.chunk import NONE, OPERATION_SIZE, RESULT_SIZE, Batch, 
 from rami_engine.kernels.engine import Cache, Crew, Engine
 from rami_engine.kernels.structs import Integers
 from rami_engine.likelihood.options import BranchOptions
+from rami_engine.trees.topology import turns
 
 SLICE_SECONDS = 0.05
 """How long a kernel runs before its unit can yield."""
@@ -41,9 +42,6 @@ def new_engine(
     chunks: list[Chunk], branches: BranchOptions, *, taxa: int, sets: int, slots: int, sites: float
 ) -> Engine:
     links, capacity = 4 * taxa - 6, 8 * taxa
-    turn = np.arange(links, dtype=np.int32)
-    turn[taxa:] += 1
-    turn[taxa + 2 :: 3] -= 3
     operations, lengths = integers(capacity * OPERATION_SIZE), np.zeros(capacity * sets)
     crew = Crew(
         chunks=chunks,
@@ -60,7 +58,7 @@ def new_engine(
         links=links,
         sets=sets,
         back=np.zeros(links, np.int32),
-        turn=turn,
+        turn=turns(taxa),
         lengths=np.zeros((links, sets)),
         minimum=branches.minimum,
         maximum=branches.maximum,

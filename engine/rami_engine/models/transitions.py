@@ -1,20 +1,21 @@
 """A model's rate categories and rate matrices, in plain NumPy and SciPy."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rami_engine.models.model import Model, RateMode
 
 
-def gamma_rates(alpha: float, categories: int, *, median: bool = False) -> NDArray[np.float64]:
-    """The mean, or the rescaled median, of each equally likely slice of a gamma distribution of mean 1 (Yang 1994)."""
+def gamma_rates(alpha: ArrayLike, categories: int, *, median: bool = False) -> NDArray[np.float64]:
+    """[..., category]. The mean, or the rescaled median, of equally likely slices of a gamma of mean 1 (Yang 1994)."""
     from scipy.special import gammainc, gammaincinv
 
+    shape = np.asarray(alpha)[..., None]
     if median:
-        rates = gammaincinv(alpha, (np.arange(categories) + 0.5) / categories)
-        return rates / rates.mean()
-    bounds = gammaincinv(alpha, np.arange(1, categories) / categories)
-    return np.diff(gammainc(alpha + 1, bounds), prepend=0.0, append=1.0) * categories
+        rates = gammaincinv(shape, (np.arange(categories) + 0.5) / categories)
+        return rates / rates.mean(-1, keepdims=True)
+    below = gammainc(shape + 1, gammaincinv(shape, np.arange(categories + 1) / categories))
+    return (below[..., 1:] - below[..., :-1]) * categories
 
 
 def category_rates(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -71,6 +71,8 @@ class Climber:
             state.update(journal=[Outcome(likelihood.evaluate())], step={}, awake=awake, visited=[], weights=None)
         if state["weights"] is not None:
             likelihood.chunks.set_weights(state["weights"])
+        self.silent = restore is None
+        """While set, nothing is logged or shown. A strategy sets it when it leaves the real data."""
         self._position = 1
         self._noise_epsilon: float | None = None
 
@@ -90,16 +92,16 @@ class Climber:
             outcome = yield from work(state["step"])
             state["journal"].append(outcome)
             state["step"] = {}
-            if describe and self._restore and state["weights"] is None:
+            if describe and not self.silent:
                 yield self._report(outcome.score, self._label + describe(outcome))
         self._position += 1
         return state["journal"][self._position - 1]
 
     def _at_once(self, action: Callable[[], None]) -> Steps[Outcome]:
         def work(_: State) -> Steps[Outcome]:
+            yield Progress()
             action()
             return self._outcome()
-            yield
 
         return self._step(work)
 
@@ -109,7 +111,7 @@ class Climber:
 
     def _report(self, score: float, message: str = "") -> Progress:
         """Only a better tree than the last one shown is shown, since a search may go downhill on purpose."""
-        if self._restore is None or self._state["weights"] is not None or score <= self._state.get("shown", -math.inf):
+        if self._restore is None or self.silent or score <= self._state.get("shown", -math.inf):
             return Progress(message)
         self._state["shown"] = score
         return Progress(message, score, self._restore(self.likelihood.topology()))
@@ -195,8 +197,8 @@ class Climber:
 
     def say(self, message: str) -> Steps[Outcome]:
         def work(_: State) -> Steps[Outcome]:
+            yield Progress()
             return Outcome(self.score)
-            yield
 
         return self._step(work, lambda _: message)
 

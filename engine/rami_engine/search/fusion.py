@@ -1,4 +1,4 @@
-"""Tree fusing (Goloboff 1999): two trees differ in separate regions, and the best tree takes the better of each.
+"""Tree fusing, after Goloboff: two trees differ in separate regions, and the best tree takes the better of each.
 
 A region is a connected set of branches whose splits the other tree lacks. The same shared branches bound it in both
 trees, so either version fits in its place. A tree fused from two that keep a constraint keeps it too.

@@ -8,6 +8,11 @@ from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 
 
+def negligible_gain(taxa: int) -> float:
+    """A difference of log-likelihood that is not worth searching on for. Each branch adds a little noise."""
+    return max(0.1, taxa / 150)
+
+
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SearchOptions:

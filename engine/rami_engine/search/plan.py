@@ -6,15 +6,13 @@ from collections.abc import Sequence
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.models.model import Model
-from rami_engine.search.options import Searched, SearchOptions
+from rami_engine.search.options import Searched, SearchOptions, negligible_gain
 from rami_engine.search.unit import Search
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import stream_seed
 
 __all__ = ["SearchOptions", "Searched", "adaptive_starts", "needs_difficulty", "search_trees"]
-
-_SAME_SCORE = 0.1
 
 
 def needs_difficulty(options: SearchOptions) -> bool:
@@ -60,7 +58,7 @@ def search_trees(
     units = [_numbered(template, index, start=start, topology=tree) for index, (start, tree) in enumerate(starts)]
     if options.strategy == "auto" and not chosen:
         yield Note("Searching until the best tree has been found twice.", stage="search")
-        return (yield from _until_confirmed(template))
+        return (yield from _until_confirmed(template, negligible_gain(dataset.taxa)))
     searches = "1 search" if len(units) == 1 else f"{len(units)} searches"
     yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
     if options.strategy != "adaptive":
@@ -79,7 +77,7 @@ def _patience(difficulty: float) -> int:
     return 1 + int(7 * min(difficulty, 0.6))
 
 
-def _until_confirmed(template: Search) -> Plan[list[Searched]]:
+def _until_confirmed(template: Search, negligible: float) -> Plan[list[Searched]]:
     """Search from one new parsimony tree after another, until two have ended at the best score.
 
     If they do not, one last search goes on from the best tree, fused with the others.
@@ -89,8 +87,8 @@ def _until_confirmed(template: Search) -> Plan[list[Searched]]:
     searches = yield from run_all(units[:2], speculative=units[2:])
     while True:
         ranked = sorted((search.fit for search in searches), key=lambda fit: -fit.log_likelihood)
-        if ranked[1].log_likelihood > ranked[0].log_likelihood - _SAME_SCORE:
-            yield Note(f"Two of {len(searches)} searches reached the best log-likelihood.")
+        if ranked[1].log_likelihood > ranked[0].log_likelihood - negligible:
+            yield Note(f"Two of {len(searches)} searches ended within {negligible:.2g} of the best score.")
             return searches
         if len(searches) == most:
             break

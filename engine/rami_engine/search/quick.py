@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rami_engine.search.driver import Climber, Outcome
+from rami_engine.search.options import negligible_gain
 from rami_engine.search.rounds import Moves
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Steps
 
 _EPSILON = 0.05
 _FINAL_EPSILON = 0.05
-_BETTER = 0.1
 _TURNS_PER_PATIENCE = 3
 _USUAL_SCORE_PER_TAXON = -100.0
 _SPR = Moves(name="SPR", radius=10, cutoff=10.0, refit_margin=8.0, smoothing=1, reach=3)
@@ -38,13 +38,14 @@ def _settle(climber: Climber) -> Steps[None]:
 
 
 def _ratchet(climber: Climber, patience: int) -> Steps[None]:
-    """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones (Nixon 1999).
+    """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones, after Nixon.
 
     Each turn's tree is fused with the best so far. Ends when `patience` turns in a row have found nothing better.
     """
     failures = 0
     for turn in range(_TURNS_PER_PATIENCE * patience):
         best = (yield from climber.remember()).score
+        climber.silent = True
         yield from climber.resample(turn)
         shaken = yield from _round(climber, _SPR, everywhere=True, passes=0)
         yield from climber.resample(None)
@@ -52,7 +53,8 @@ def _ratchet(climber: Climber, patience: int) -> Steps[None]:
             yield from climber.fit_branches(1.0, passes=1)
             yield from _settle(climber)
             yield from climber.fuse()
-        failures = 0 if climber.score > best + _BETTER else failures + 1
+        climber.silent = False
+        failures = 0 if climber.score > best + negligible_gain(climber.dataset.taxa) / 2 else failures + 1
         yield from climber.say(f"Ratchet turn {turn + 1}: {climber.score:.3f}")
         if failures == patience:
             return

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import plain
 from rami_engine.search.packing import BLOCK_SITES, PackedSites, no_sites, pack_sites
-from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
+from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, turns
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
@@ -33,12 +33,9 @@ class TreeBuilder:
         spare = np.empty(words + 8, dtype=np.uint64)
         sets = spare[-spare.ctypes.data % 64 // 8 :][:words]
         sets[: sites.tips.size] = sites.tips.ravel()
-        turn = np.arange(links, dtype=np.int32)
-        turn[taxa:] += 1
-        turn[taxa + 2 :: 3] -= 3
         back, queue = np.empty(links, np.int32), np.empty(links + 2, np.int32)
         regions = np.full(links, parsimony.TIP, np.int32)
-        self._tree = parsimony.Growth(sets, sites.weights, sites.tips.shape[2], back, turn, regions, queue)
+        self._tree = parsimony.Growth(sets, sites.weights, sites.tips.shape[2], back, turns(taxa), regions, queue)
         self._moves_between_yields = max(1, _VECTORS_BETWEEN_YIELDS // (words // 8 + links))
         self._free = np.full(taxa, -1, np.int32)
 

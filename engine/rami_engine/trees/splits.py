@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.plain import plain
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, turns
 from rami_engine.trees.tree import Tree
 
 _LINKS_AT_ONCE = 1 << 16
@@ -105,8 +105,7 @@ def _tour_steps(back: NDArray[np.int32]) -> NDArray[np.intp]:
     """[tree, link]. When a walk around each tree, which leaves taxon 0 at step 0, leaves through each link."""
     trees, links = back.shape
     taxa = (links + 6) // 4
-    turn = np.arange(links)
-    turn[taxa:] = np.roll(turn[taxa:].reshape(-1, 3), -1, axis=1).ravel()
+    turn = turns(taxa)
     following = turn[back]
     remaining = (following != 0).astype(np.intp).ravel()
     following = np.where(following == 0, np.arange(links), following)

@@ -28,3 +28,11 @@ class Topology:
     @property
     def taxa(self) -> int:
         return (len(self.back) + 6) // 4
+
+
+def turns(taxa: int) -> NDArray[np.int32]:
+    """[link]. The next link of the same node. A tip's is itself."""
+    turn = np.arange(4 * taxa - 6, dtype=np.int32)
+    turn[taxa:] += 1
+    turn[taxa + 2 :: 3] -= 3
+    return turn
