@@ -127,10 +127,12 @@ class Manager:
         return job
 
     def delete(self, id: str) -> None:
-        with self._changing(id) as job:
-            self.runner.withdraw(job)
-            job.erase()
-        self.files.release(job, [file.sha256 for file in files_in(job.request)])
+        id = self.find(id).id
+        with self._exclusive(id):
+            with self._changing(id) as job:
+                self.runner.withdraw(job)
+                job.erase()
+            self.files.release(id, [file.sha256 for file in files_in(job.request)])
 
     def expire(self, job: Job) -> None:
         with self._exclusive(job.id):
@@ -195,7 +197,7 @@ class Manager:
         job = Job(StoredJob(row, request), self._sequence)
         job.start_clock()
         job.contents = wanted.files
-        self.files.hold(job, tuple(wanted.files))
+        self.files.hold(job, job.id, tuple(wanted.files))
         for sha256, content in wanted.files.items():
             if content is None and not self.files.has(sha256):
                 self.writer.flush()  # It may have come with a job that is not yet written.

@@ -35,7 +35,7 @@ class FileStore:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = threading.Lock()
-        self._held: WeakKeyDictionary[object, Collection[str]] = WeakKeyDictionary()
+        self._held: WeakKeyDictionary[object, tuple[str, Collection[str]]] = WeakKeyDictionary()
 
     def has(self, sha256: str) -> bool:
         with self._database.reading() as connection:
@@ -61,16 +61,17 @@ class FileStore:
                 connection.execute(_ADD_FILE, {"sha256": sha256, "stored_at": time.time()})
         return sha256
 
-    def hold(self, holder: object, hashes: Collection[str]) -> None:
+    def hold(self, holder: object, id: str, hashes: Collection[str]) -> None:
         """Keep these for a job that is not yet on disk, for as long as `holder` lives."""
         with self._lock:
-            self._held[holder] = hashes
+            self._held[holder] = id, hashes
 
-    def release(self, holder: object, hashes: Collection[str]) -> None:
+    def release(self, id: str, hashes: Collection[str]) -> None:
         """Remove those of a deleted job's files that no other job needs."""
         with self._lock, self._database.writing() as connection:
-            self._held.pop(holder, None)
-            for sha256 in set(hashes).difference(*self._held.values()):
+            # By id, because an earlier object of the same job may live on until the garbage is collected.
+            self._held = WeakKeyDictionary({holder: held for holder, held in self._held.items() if held[0] != id})
+            for sha256 in set(hashes).difference(*(needed for _, needed in self._held.values())):
                 if not connection.scalar(select(job_files.c.job).where(job_files.c.sha256 == sha256).limit(1)):
                     connection.execute(delete(files).where(files.c.sha256 == sha256))
                     connection.execute(delete(file_parts).where(file_parts.c.sha256 == sha256))
