@@ -12,6 +12,7 @@ from rami_engine.work.unit import Steps
 
 _EPSILON = 0.05
 _FINAL_EPSILON = 0.05
+_FAST_LEAST_GAIN = 0.1
 _TURNS_PER_PATIENCE = 3
 _USUAL_SCORE_PER_TAXON = -100.0
 _SPR = Moves(name="SPR", radius=10, cutoff=10.0, refit_margin=8.0, smoothing=1, reach=3)
@@ -37,10 +38,10 @@ def _settle(climber: Climber) -> Steps[None]:
             return
 
 
-def _ratchet(climber: Climber, patience: int) -> Steps[None]:
+def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
     """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones, after Nixon.
 
-    Each turn's tree is fused with the best so far. Ends when `patience` turns in a row have found nothing better.
+    Each turn's tree is fused with the best so far. Ends when `patience` turns in a row have gained less than `least_gain`.
     """
     failures = 0
     for turn in range(_TURNS_PER_PATIENCE * patience):
@@ -54,7 +55,7 @@ def _ratchet(climber: Climber, patience: int) -> Steps[None]:
             yield from _settle(climber)
             yield from climber.fuse()
         climber.silent = False
-        failures = 0 if climber.score > best + negligible_gain(climber.dataset.taxa) / 2 else failures + 1
+        failures = 0 if climber.score > best + least_gain else failures + 1
         yield from climber.say(f"Ratchet turn {turn + 1}: {climber.score:.3f}")
         if failures == patience:
             return
@@ -68,7 +69,7 @@ def _finish(climber: Climber) -> Steps[None]:
 def fast(climber: Climber) -> Steps[None]:
     yield from climber.fit_model(10.0)
     yield from _settle(climber)
-    yield from _ratchet(climber, 1)
+    yield from _ratchet(climber, 1, _FAST_LEAST_GAIN)
     yield from _finish(climber)
 
 
@@ -79,7 +80,7 @@ def auto(climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[N
         yield from climber.fuse(donor)
     yield from _settle(climber)
     yield from climber.fit_model(0.5)
-    yield from _ratchet(climber, patience)
+    yield from _ratchet(climber, patience, negligible_gain(climber.dataset.taxa) / 2)
     while not (yield from _round(climber, _CAREFUL, everywhere=True)).converged:
         yield from _settle(climber)
     yield from _finish(climber)
