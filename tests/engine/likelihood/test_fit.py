@@ -163,3 +163,9 @@ def test_a_fit_of_many_partitions_resumes_from_every_yield():
     dataset, topology, models = twin.random_case(12, *[(4, "K80+G")] * 12, taxa=5, sites=40)
     unit = FitTree(key="fit", topology=topology, models=models, epsilon=1.0, quick=True)
     assert len(set(results_from_every_yield(unit, Workspace(dataset)))) == 1
+
+
+def test_the_most_states_that_a_mask_holds():
+    dataset, topology, models = twin.random_case(13, (32, "MULTI32_MK+G2"), taxa=5, sites=200)
+    found = fit(Workspace(dataset), topology, models)
+    assert found.log_likelihood == pytest.approx(twin.log_likelihood(dataset, found.topology, found.models), abs=1e-8)
