@@ -41,7 +41,7 @@ def _settle(climber: Climber) -> Steps[None]:
 def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
     """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones, after Nixon.
 
-    Each turn's tree is fused with the best so far. Ends when `patience` turns in a row have gained less than `least_gain`.
+    Each turn's tree is fused with the best so far. Ends after `patience` turns in a row below `least_gain`.
     """
     failures = 0
     for turn in range(_TURNS_PER_PATIENCE * patience):
