@@ -12,11 +12,7 @@ from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import stream_seed
 
-__all__ = ["SearchOptions", "Searched", "adaptive_starts", "needs_difficulty", "search_trees"]
-
-
-def needs_difficulty(options: SearchOptions) -> bool:
-    return options.strategy in ("adaptive", "auto")
+__all__ = ["SearchOptions", "Searched", "adaptive_starts", "search_trees"]
 
 
 def adaptive_starts(difficulty: float) -> tuple[int, int]:
