@@ -7,6 +7,9 @@ from rami_engine.plain import plain
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 
+CLIMBING_RADIUS = 10
+_LONGEST_RADIUS = 30
+
 
 def negligible_gain(taxa: int) -> float:
     """A difference of log-likelihood that is not worth searching on for. Each branch adds a little noise."""
@@ -30,6 +33,11 @@ class SearchOptions:
     epsilon: float | None = None
     """The gain below which a series of rounds ends, when no stopping rule sets it."""
     keep_visited: bool = False
+
+    @property
+    def longest_radius(self) -> int:
+        """No round of the strategy goes farther."""
+        return max(self.spr_radius or 0, CLIMBING_RADIUS if self.strategy == "fast" else _LONGEST_RADIUS)
 
 
 @plain

@@ -1,11 +1,10 @@
 """Rami's own strategies: a quick climb, and a ratchet that leads out of its local optimum."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from rami_engine.search.driver import Climber, Outcome
-from rami_engine.search.options import negligible_gain
+from rami_engine.search.options import CLIMBING_RADIUS, negligible_gain
 from rami_engine.search.rounds import Moves
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Steps
@@ -15,16 +14,20 @@ _FINAL_EPSILON = 0.05
 _FAST_LEAST_GAIN = 0.1
 _TURNS_PER_PATIENCE = 3
 _USUAL_SCORE_PER_TAXON = -100.0
-_SPR = Moves(name="SPR", radius=10, cutoff=10.0, refit_margin=8.0, smoothing=1, reach=3)
+_SPR = Moves(name="SPR", radius=CLIMBING_RADIUS, cutoff=10.0, refit_margin=8.0, smoothing=1, reach=3)
 _CAREFUL = Moves(
     name="Careful SPR", radius=25, cutoff=20.0, refit_margin=15.0, shortlist=3, trial_margin=3.0, smoothing=2, reach=3
 )
 _NNI = Moves(name="NNI", refit_margin=5.0, reach=3)
 
 
+def _scale(climber: Climber) -> float:
+    """The losses on the way to a better place grow in proportion to the data, and so must the bounds on them."""
+    return max(1.0, climber.score / climber.dataset.taxa / _USUAL_SCORE_PER_TAXON)
+
+
 def _round(climber: Climber, moves: Moves, *, everywhere: bool, passes: int = 1) -> Steps[Outcome]:
-    """The more the data say about each branch, the more a move loses before its lengths are fitted."""
-    scale = math.sqrt(max(1.0, climber.score / climber.dataset.taxa / _USUAL_SCORE_PER_TAXON))
+    scale = _scale(climber)
     radius = moves.radius and (climber.options.spr_radius or moves.radius)
     moves = replace(moves, radius=radius, cutoff=moves.cutoff * scale, refit_margin=moves.refit_margin * scale)
     return climber.round(moves, climber.options.epsilon or _EPSILON, everywhere=everywhere, passes=passes)
@@ -69,7 +72,7 @@ def _finish(climber: Climber) -> Steps[None]:
 def fast(climber: Climber) -> Steps[None]:
     yield from climber.fit_model(10.0)
     yield from _settle(climber)
-    yield from _ratchet(climber, 1, _FAST_LEAST_GAIN)
+    yield from _ratchet(climber, 1, _FAST_LEAST_GAIN * _scale(climber))
     yield from _finish(climber)
 
 

@@ -60,6 +60,15 @@ def test_tiny_trees(strategy, taxa):
     assert found.fit.log_likelihood > fitted(dataset, true, models) - 0.1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_repeating_the_sites_does_not_trap_the_search(seed):
+    dataset, true, models = twin.random_case(seed, (4, "JC"), taxa=30, sites=200)
+    (part,) = dataset.partitions
+    long = dataclasses.replace(dataset, partitions=(dataclasses.replace(part, weights=1000 * part.weights),))
+    (found,) = search(long, models, strategy="fast", random_starts=1)
+    assert found.fit.log_likelihood / 1000 > fitted(dataset, true, models) - 0.1
+
+
 def test_copies_join_their_original_and_cost_no_likelihood():
     dataset, _, models = twin.random_case(3, (4, "JC+G"), taxa=8, sites=200)
     doubled = dataclasses.replace(with_taxa(dataset, [*range(8), 2, 5]), names=tuple(names_of(10)))
