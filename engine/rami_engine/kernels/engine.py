@@ -41,8 +41,8 @@ class Cache(Struct):
     hand: int
     free: Integers
     free_count: int
-    fresh: Integers
-    """[link]: computed since its subtree last changed, though perhaps evicted. A fresh link has fresh inputs."""
+    tips: Integers
+    """[link]: how many its subtree has, or 0 if its message has not been asked for since the subtree last changed."""
     stack: Integers
 
 

@@ -65,8 +65,33 @@ def propagated(engine: Engine, side: Side, lengths: Reals, factor: float) -> int
 
 
 @routine
+def _inputs(engine: Engine, link: int) -> tuple[int, int]:
+    return engine.back[engine.turn[link]], engine.back[engine.turn[engine.turn[link]]]
+
+
+@routine
+def _count_tips(engine: Engine, top: int) -> None:
+    tips, queue, count, position = engine.cache.tips, engine.cache.stack, 1, 0
+    queue[0] = top
+    while position < count:
+        if queue[position] >= engine.taxa and not tips[queue[position]]:
+            queue[count], queue[count + 1] = _inputs(engine, queue[position])
+            count += 2
+        position += 1
+    for position in range(count - 1, -1, -1):
+        link = queue[position]
+        if not tips[link]:
+            left, right = _inputs(engine, link)
+            tips[link] = tips[left] + tips[right] if link >= engine.taxa else 1
+
+
+@routine
 def message(engine: Engine, key: int) -> int:
+    """The larger input of each node goes first, so at most log2(taxa) messages wait for their partners."""
     cache, stack, depth = engine.cache, engine.cache.stack, 0
+    link = key - engine.links if key >= engine.links else key
+    if not cache.tips[link]:
+        _count_tips(engine, link)
     stack[0], stack[1] = key, 0
     while depth >= 0:
         wanted, inputs = stack[depth], stack[depth + 1]
@@ -77,16 +102,16 @@ def message(engine: Engine, key: int) -> int:
             cache.pins[slot] += 1
             cache.recent[slot] = worth
         else:
-            left, right = engine.back[engine.turn[link]], engine.back[engine.turn[engine.turn[link]]]
+            left, right = _inputs(engine, link)
             if link >= engine.taxa and inputs < 2:
-                stack[depth + 1], stack[depth + 2], stack[depth + 3] = inputs + 1, right if inputs else left, 0
+                following = right if (cache.tips[right] > cache.tips[left]) != inputs else left
+                stack[depth + 1], stack[depth + 2], stack[depth + 3] = inputs + 1, following, 0
                 depth += 2
                 continue
             side = (cache.slots[left], cache.slots[right]) if inputs else (~link, NONE)
             slot = propagated(engine, side, lengths_of(engine, link), 1.0 if wanted == link else 0.5)
             release_side(cache, side)
-            cache.slots[wanted], cache.keys[slot], cache.fresh[link] = slot, wanted, 1
-            cache.recent[slot] = worth
+            cache.slots[wanted], cache.keys[slot], cache.recent[slot] = slot, wanted, worth
         depth -= 2
     return cache.slots[key]
 
@@ -96,8 +121,8 @@ def side_of(engine: Engine, link: int) -> Side:
     """The partials at a link, of the subtree that contains it."""
     if link < engine.taxa:
         return ~link, NONE
-    left = engine.turn[link]
-    return message(engine, engine.back[left]), message(engine, engine.back[engine.turn[left]])
+    left, right = _inputs(engine, link)
+    return message(engine, left), message(engine, right)
 
 
 @routine
@@ -108,8 +133,8 @@ def invalidate(engine: Engine, link: int) -> None:
     while count:
         count -= 1
         stale = stack[count]
-        if cache.fresh[stale]:
-            cache.fresh[stale] = 0
+        if cache.tips[stale]:
+            cache.tips[stale] = 0
             for key in range(stale, 2 * engine.links, engine.links):
                 slot = cache.slots[key]
                 if slot >= 0:

@@ -6,11 +6,13 @@ from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.likelihood.layout import chunk_patterns
 from rami_engine.models.model import Model
 
-_SPARE_SLOTS = 20
+_SPARE_SLOTS = 16
 _WIDEST = 16
 _MOST_SCRATCH_BYTES = 48 << 20
-_COMFORTABLE_BYTES = 256 << 20
+_COMFORTABLE_BYTES = 64 << 20
 """Up to here a fit or a search keeps all the messages that it may need again. Beyond, it recomputes them."""
+_THRIFTY_SLOTS_PER_TAXON = 0.75
+"""With fewer, recomputing takes most of the time. Only a budget forces that."""
 
 
 def _chunk_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
@@ -35,30 +37,29 @@ def slot_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: i
     )
 
 
-def least_slots(taxa: int) -> int:
-    """No algorithm pins more: one message for each node on a path through the tree, and a few to work in."""
-    return taxa + _SPARE_SLOTS
+def least_slots(taxa: int, radius: int) -> int:
+    """No algorithm pins more: the path to a regraft, the inputs that wait in `message`, and a few to work in."""
+    return min(radius, taxa) + taxa.bit_length() + _SPARE_SLOTS
 
 
-def slot_count(taxa: int, size: int, per_taxon: int, budget: int) -> int:
+def slot_count(taxa: int, size: int, per_taxon: int, budget: int, radius: int) -> int:
     """How many slots of `size` bytes to keep, for work that could use `per_taxon` for each taxon."""
     wanted = per_taxon * taxa + _SPARE_SLOTS
     if per_taxon > 2:
-        wanted = min(wanted, _COMFORTABLE_BYTES // size)
-    return max(least_slots(taxa), min(wanted, budget // size - 2))
+        wanted = min(wanted, max(_COMFORTABLE_BYTES // size, int(_THRIFTY_SLOTS_PER_TAXON * taxa)))
+    return max(least_slots(taxa, radius), min(wanted, budget // size - 2))
 
 
 def memory_needed(
-    dataset: Dataset, models: Sequence[Model], *, bits: int = 64, partition: int | None = None
+    dataset: Dataset, models: Sequence[Model], *, bits: int = 64, partition: int | None = None, radius: int = 0
 ) -> tuple[int, int]:
     """The least bytes that a fit or a search in this precision needs, and the most that it uses."""
     partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
     size, taxa = slot_bytes(partitions, models, bits), dataset.taxa
     rest = 2 * size + sum(8 * taxa * (part.patterns + 2 * _WIDEST) for part in partitions)
-    rest += least_slots(taxa) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
-    return least_slots(taxa) * size + rest, max(
-        slot_count(taxa, size, use, 1 << 62) for use in (2, 8) if use > 2 or bits == 64
-    ) * size + rest
+    rest += least_slots(taxa, 0) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
+    most = max(slot_count(taxa, size, use, 1 << 62, radius) for use in ((2, 8) if bits == 64 else (8,)))
+    return least_slots(taxa, radius) * size + rest, most * size + rest
 
 
 def useful_threads(partitions: Sequence[Partition]) -> int:

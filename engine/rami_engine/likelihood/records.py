@@ -25,7 +25,7 @@ def new_cache(links: int, slots: int) -> Cache:
         pins=integers(slots),
         recent=integers(slots),
         free=integers(slots),
-        fresh=integers(links),
+        tips=integers(links),
         stack=integers(2 * links + 8),
     )
 
@@ -33,7 +33,7 @@ def new_cache(links: int, slots: int) -> Cache:
 def empty_cache(cache: Cache) -> None:
     size = len(cache.free)
     cache.slots.fill(NONE)
-    cache.fresh.fill(0)
+    cache.tips.fill(0)
     cache.free[:] = np.arange(size - 1, -1, -1)
     cache.free_count = size
 

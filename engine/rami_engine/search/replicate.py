@@ -10,7 +10,7 @@ from rami_engine.likelihood.memory import memory_needed
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
-from rami_engine.search.options import SearchOptions
+from rami_engine.search.options import CLIMBING_RADIUS, SearchOptions
 from rami_engine.search.starts import parsimony_tree
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.topology import Topology
@@ -46,7 +46,7 @@ class SearchReplicate(Unit[Topology]):
     constraint: Tree | None = None
 
     def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return memory_needed(dataset, self.best.models, bits=32)
+        return memory_needed(dataset, self.best.models, bits=32, radius=CLIMBING_RADIUS)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -61,7 +61,9 @@ class SearchReplicate(Unit[Topology]):
         start = state.get("topology") or (
             yield from parsimony_tree(reduced, seed, constraint=self.constraint, polish=True)
         )
-        likelihood = TreeLikelihood(reduced, start, self.best.models, self.branches, bits=32, slots_per_taxon=8)
+        likelihood = TreeLikelihood(
+            reduced, start, self.best.models, self.branches, bits=32, slots_per_taxon=8, radius=CLIMBING_RADIUS
+        )
         likelihood.bound_lengths()
         options = SearchOptions(constraint=self.constraint, branches=self.branches)
         yield from quick.replicate(Climber(likelihood, options, seed, state))

@@ -32,7 +32,7 @@ class Search(Unit[Searched]):
     """For `auto`: trees to fuse with the start."""
 
     def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return memory_needed(dataset, self.models, bits=32)
+        return memory_needed(dataset, self.models, bits=32, radius=self.options.longest_radius)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)
@@ -51,7 +51,15 @@ class Search(Unit[Searched]):
 
         if "start" not in state:
             state["start"] = distinct.reduce(self.topology) if self.topology else (yield from self._new_start(reduced))
-        likelihood = TreeLikelihood(reduced, state["start"], self.models, options.branches, bits=32, slots_per_taxon=8)
+        likelihood = TreeLikelihood(
+            reduced,
+            state["start"],
+            self.models,
+            options.branches,
+            bits=32,
+            slots_per_taxon=8,
+            radius=options.longest_radius,
+        )
         likelihood.bound_lengths()
         climber = Climber(likelihood, options, self.seed, state, restore, f"[{self.key.replace('/', ' ')}] ")
         with likelihood.shared():

@@ -13,6 +13,7 @@ from rami_engine.formats.phylip import write_phylip
 from rami_engine.formats.ranges import write_ranges
 from rami_engine.likelihood.memory import memory_needed
 from rami_engine.models.spelling import model_name
+from rami_engine.search.options import SearchOptions
 from rami_protos.v1.inference_pb2 import CheckRequest
 from rami_server.kinds.fitted import lines
 from rami_server.kinds.inputs import load_data
@@ -26,7 +27,7 @@ def prepare(request: CheckRequest, job: JobContext) -> Work[None]:
         summary = summarise(loaded.dataset)
         for described, model in zip(summary["partitions"], loaded.models, strict=True):
             described["model_name"] = model and model_name(model)
-        least, most = memory_needed(loaded.dataset, loaded.models_or_default)
+        least, most = memory_needed(loaded.dataset, loaded.models_or_default, radius=SearchOptions().longest_radius)
         if least > job.memory_budget:
             job.warn(
                 f"A search needs at least {least / 2**20:,.0f} MiB, and this daemon may use "

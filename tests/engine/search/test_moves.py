@@ -1,14 +1,18 @@
 """Rounds of moves and tree fusing, against full recomputation and sets of splits."""
 
+import functools
+
 import numpy as np
 import pytest
 
+from rami_engine.formats.newick import parse_newick
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
 from rami_engine.search.constraint import guard_for
 from rami_engine.search.fusion import fuse
 from rami_engine.search.rounds import Moves, Rounds
+from rami_engine.trees.convert import to_topology
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
@@ -29,7 +33,7 @@ def test_the_incremental_likelihood_is_the_full_one_after_random_moves(seed):
     dataset, _, models = twin.random_case(seed, (4, "GTR+G"), (4, "JC+I"), taxa=40, sites=30)
     random, branches = np.random.default_rng(seed + 100), BranchOptions(linkage)
     workspace = Workspace(dataset, memory=seed % 2 << 40)
-    likelihood = TreeLikelihood(workspace, random_topology(40, random), models, branches, slots_per_taxon=8)
+    likelihood = TreeLikelihood(workspace, random_topology(40, random), models, branches, slots_per_taxon=8, radius=30)
     rounds, links, made = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links, 0
     score = likelihood.evaluate()
     for _ in range(40):
@@ -42,6 +46,28 @@ def test_the_incremental_likelihood_is_the_full_one_after_random_moves(seed):
         assert not likelihood.engine.cache.pins.any()
     assert made > 20
     assert score == pytest.approx(twin.log_likelihood(dataset, likelihood.topology(), models), abs=1e-7)
+
+
+@pytest.mark.parametrize("shape", ["ladder of cherries", "balanced"])
+def test_the_least_memory_serves_a_deep_tree_and_changes_nothing(shape):
+    dataset, _, models = twin.random_case(1, (4, "JC"), taxa=256, sites=20)
+    clades = list(dataset.names)
+    while len(clades) > (128 if shape == "ladder of cherries" else 1):
+        clades = [f"({left},{right})" for left, right in zip(clades[::2], clades[1::2], strict=True)]
+    start = to_topology(parse_newick(functools.reduce("({1},{0})".format, clades) + ";"), dataset.names)
+    outcomes = []
+    for memory in (0, 1 << 40):
+        arguments = Workspace(dataset, memory=memory), start, models, BranchOptions()
+        likelihood = TreeLikelihood(*arguments, slots_per_taxon=8, radius=4)
+        rounds, links = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links
+        for moves in (KINDS[2], KINDS[0]):
+            finish(rounds.run(moves, {}, np.ones(links, np.int64), rounds.walk()[::10].copy()))
+        outcomes.append((likelihood.evaluate(), likelihood.engine.back.tolist()))
+        if not memory:
+            assert likelihood.engine.cache.size < 32
+            with pytest.raises(ValueError, match="too few slots"):
+                finish(rounds.run(KINDS[1], {}, np.ones(links, np.int64)))
+    assert outcomes[0] == outcomes[1]
 
 
 def regrafted(topology, pruned, target):
