@@ -20,6 +20,8 @@ HEAD_START = 0.25
 """The thread-seconds by which a new job leads, so that a small one is done at once."""
 _MOST_CREDIT = 10.0
 """A job that could not use its share saves up no more than this many thread-seconds."""
+_PLENTY = 4
+"""Units for each thread."""
 
 
 class Queue:
@@ -67,6 +69,11 @@ class Queue:
     def waiting(self, *, needed: bool) -> int:
         """At least the number of needed, or speculative, tasks that could start. It is 0 if none could."""
         return sum(run.waiting for run in self.runs.values() if (task := run.peek()) and task.needed is needed)
+
+    def has_plenty(self) -> bool:
+        """Whether every job that waits has so many needed units that none loses by one waiting on a busy rank."""
+        plenty = _PLENTY * sum(place.threads for place in self.places)
+        return all(run.needs_more_than(plenty) for run in self.runs.values() if (task := run.peek()) and task.needed)
 
     def _candidates(self, place: Place, needed: bool, now: float) -> Iterator[tuple[float, Task]]:
         """Each job's next task, the most deserving first, and how far the job has been served."""

@@ -30,6 +30,11 @@ class Place:
     memory: int
     reserved: int = 0
     running: set["Task"] = field(default_factory=set)
+    """On another rank, this includes the tasks that it holds in reserve."""
+
+    @property
+    def has_free_thread(self) -> bool:
+        return len(self.running) < self.threads
 
 
 @dataclass(eq=False, slots=True)
@@ -186,6 +191,11 @@ class Run:
     def waiting(self) -> int:
         return len(self._waiting)
 
+    def needs_more_than(self, count: int) -> bool:
+        """Whether more needed tasks than this are waiting."""
+        needed = (entry for entry in self._waiting if entry[-1].needed)
+        return next(itertools.islice(needed, count, None), None) is not None
+
     def peek(self) -> Task | None:
         return self._waiting[0][-1] if self._waiting else None
 
@@ -229,4 +239,5 @@ class Run:
         return self._threads.get(place, 0)
 
     def may_grow(self, place: Place) -> bool:
-        return self.job.threads is None or self.threads_at(place) < self.job.threads
+        ceiling = self.job.threads
+        return ceiling is None or ceiling >= place.threads or self.threads_at(place) < ceiling

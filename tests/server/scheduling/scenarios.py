@@ -67,9 +67,9 @@ def resumed(scheduler, file):
     return {"outcome": [digest.hex() for digest in job.result()], "steps": len(job.progress), "ranks": ranks_heard(job)}
 
 
-def elsewhere(scheduler):
-    """With rank 0's one thread held, everything here happens on rank 1."""
-    release, started, here = threading.Event(), threading.Event(), scheduler.queue.places[0]
+def hold_rank_0(scheduler):
+    """Until the event is set, everything happens on rank 1."""
+    release, started = threading.Event(), threading.Event()
 
     def holds(workspace, state):
         started.set()
@@ -78,7 +78,31 @@ def elsewhere(scheduler):
 
     submit(scheduler, run(Scripted(key="holds", script=holds)))
     started.wait()
-    seen = {}
+    return release
+
+
+def many_plan(count, pause):
+    return run_all([HashChain(key=str(n), steps=4, pause=pause) for n in range(count)])
+
+
+def reserve(scheduler):
+    """The most units that rank 1 holds at once, of few and of many. The many are recalled midway."""
+    release, there, most = hold_rank_0(scheduler), scheduler.queue.places[1], {}
+    for count in (6, 30):
+        job, held = submit(scheduler, many_plan(count, 0.01), count), [0]
+        while len(job.progress) < 16:
+            held.append(len(there.running))
+            time.sleep(0.001)
+        scheduler.suspend()
+        wait_for(lambda: not there.running)
+        scheduler.resume()
+        most[count], outcome = max(held), [digest.hex() for digest in job.result()]
+    release.set()
+    return {"most": most, "outcome": outcome}
+
+
+def elsewhere(scheduler):
+    release, here, seen = hold_rank_0(scheduler), scheduler.queue.places[0], {}
     for fault in ("input", "bug"):
         job = submit(scheduler, run(HashChain(key="bad", fault=fault)))
         job.ended.wait()

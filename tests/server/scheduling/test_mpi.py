@@ -68,6 +68,11 @@ def test_another_rank_reports_errors_and_gives_units_back():
     assert seen["ranks"] == [1]
 
 
+def test_a_rank_holds_a_unit_in_reserve_only_while_many_wait():
+    expected = [digest.hex() for digest in execute(scenarios.many_plan(30, 0), NOTHING)]
+    assert play(2, "reserve") == {"most": {"6": 1, "30": 2}, "outcome": expected}
+
+
 def test_idle_ranks_do_not_spin():
     shares = play(2, "idle")
     assert len(shares) == 2

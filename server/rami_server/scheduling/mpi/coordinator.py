@@ -123,10 +123,14 @@ class Coordinator:
             for needed in (True, False):
                 # One unit to each rank in turn, which leaves the most threads for teams.
                 ranks = [] if scheduler.suspended else list(self._claims)
+                plenty = needed and queue.has_plenty()
                 for rank in ranks:
+                    place = self._places[rank]
+                    if not (plenty or place.has_free_thread):
+                        continue
                     if not queue.waiting(needed=needed):
                         break
-                    if task := queue.claim(self._places[rank], now, needed=needed):
+                    if task := queue.claim(place, now, needed=needed):
                         granted.append((rank, task))
                         if left := self._claims.pop(rank) - 1:
                             self._claims[rank] = left
@@ -169,7 +173,7 @@ class Coordinator:
                 elif (
                     wanted > 0
                     and (not task.needed or now - task.started > _TURN)
-                    and queue.should_give_way(task, now, _TURN, thread_is_free=rank in self._claims)
+                    and queue.should_give_way(task, now, _TURN, thread_is_free=self._places[rank].has_free_thread)
                 ):
                     recalls.append((rank, lease))
                     wanted -= 1

@@ -12,6 +12,8 @@ from enum import IntEnum
 import numpy as np
 from mpi4py import MPI
 
+CLAIMS_PER_THREAD = 2
+"""One for the unit that it runs, and one for a unit in reserve, which hides the wait for rank 0."""
 _WORD = 8
 _PIECE = struct.Struct("<IIQ")
 """Before each piece in the results window: the rank, whether the piece ends a record, and its length."""
@@ -38,14 +40,14 @@ def _window_on_root(comm: MPI.Intracomm, size: int, cleared: int) -> MPI.Win:
 
 
 class Claims:
-    """A counter that gives each idle thread a ticket, and a ring that says which rank holds each ticket.
+    """A counter that gives each claim a ticket, and a ring that says which rank holds each ticket.
 
-    A rank claims no more units than it has threads, so a ring with a slot for every thread cannot overflow.
+    The ring has a slot for every claim that can be open, so it cannot overflow.
     """
 
     def __init__(self, comm: MPI.Intracomm, threads: int) -> None:
-        self._rank, self._slots, self._next = comm.rank, threads, 0
-        size = _WORD * (1 + threads)
+        self._rank, self._slots, self._next = comm.rank, CLAIMS_PER_THREAD * threads, 0
+        size = _WORD * (1 + self._slots)
         self._window = _window_on_root(comm, size, cleared=size)
         self._window.Lock_all()
 

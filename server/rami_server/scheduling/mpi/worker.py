@@ -15,7 +15,7 @@ from rami_engine.work.unit import Progress
 from rami_server.scheduling.decoding import decode
 from rami_server.scheduling.job import Checkpoint, Job, Listener
 from rami_server.scheduling.mpi.messages import LeaseOffer, LeaseReport, RecentDatasets, decode_dataset
-from rami_server.scheduling.mpi.transport import Tag, Transport
+from rami_server.scheduling.mpi.transport import CLAIMS_PER_THREAD, Tag, Transport
 from rami_server.scheduling.scheduler import Scheduler
 
 _REPORT = 0.25
@@ -28,6 +28,10 @@ class Worker:
         self._scheduler, self._transport = scheduler, transport
         self._leases: set[int] = set()
         self._claims = 0
+        self._lock = threading.Lock()
+        self._running: set[int] = set()
+        self._reserve: dict[int, Job] = {}
+        """Leases that wait for a thread, oldest first. The lock guards these and `_running`."""
         self._datasets: RecentDatasets[Dataset] = RecentDatasets()
         self._arrived = Dataset((), ())
         self._reports: deque[LeaseReport] = deque()
@@ -50,12 +54,13 @@ class Worker:
                 rest = transport.results.append(unsent)
                 active = time.monotonic() if rest and len(rest) < len(unsent) else active
                 unsent = rest
-            if not unsent and (idle := self._scheduler.threads - len(self._leases) - self._claims):
-                transport.claims.claim(idle)
-                self._claims += idle
+            room = CLAIMS_PER_THREAD * self._scheduler.threads - len(self._leases) - self._claims
+            if room and not unsent:
+                transport.claims.claim(room)
+                self._claims += room
                 active = time.monotonic()
             # The longer nothing has come, the less a further delay matters.
-            expecting = self._claims or unsent
+            expecting = unsent or len(self._leases) < self._scheduler.threads
             sleep = (
                 min(_LONGEST_SLEEP, max(_SHORTEST_SLEEP, (time.monotonic() - active) / 10))
                 if expecting
@@ -70,7 +75,17 @@ class Worker:
         """Any thread may call this."""
         self._reports.append(report)
         if report.ended:
+            with self._lock:
+                self._running.discard(report.lease)
+            self._fill_threads()
             self._ended.set()
+
+    def _fill_threads(self) -> None:
+        with self._lock:
+            while self._reserve and len(self._running) < self._scheduler.threads:
+                lease = next(iter(self._reserve))
+                self._running.add(lease)
+                self._scheduler.submit(self._reserve.pop(lease))
 
     def _obey(self, tag: Tag, data: bytes) -> None:
         if tag is Tag.DATASET:
@@ -78,6 +93,8 @@ class Worker:
         elif isinstance(order := decode(data), LeaseOffer):
             self._start(order)
         else:
+            with self._lock:
+                self._reserve.pop(order.lease, None)
             states = self._scheduler.withdraw(order.lease).states
             self.post(LeaseReport(order.lease, state=next(iter(states.values()), None), ended=True))
 
@@ -92,8 +109,8 @@ class Worker:
         except Exception as error:
             listener.failed(error, Checkpoint())
             return
-        self._scheduler.submit(
-            Job(
+        with self._lock:
+            self._reserve[offer.lease] = Job(
                 id=offer.lease,
                 plan=run(unit),
                 listener=listener,
@@ -102,7 +119,7 @@ class Worker:
                 states={} if offer.state is None else {unit.key: offer.state},
                 threads=offer.threads,
             )
-        )
+        self._fill_threads()
 
     def _next_record(self) -> memoryview:
         self._ended.clear()
