@@ -8,6 +8,7 @@ from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 
 CLIMBING_RADIUS = 10
+FAR_RADIUS = 20
 _LONGEST_RADIUS = 30
 
 
@@ -37,7 +38,7 @@ class SearchOptions:
     @property
     def longest_radius(self) -> int:
         """No round of the strategy goes farther."""
-        return max(self.spr_radius or 0, CLIMBING_RADIUS if self.strategy == "fast" else _LONGEST_RADIUS)
+        return max(self.spr_radius or 0, FAR_RADIUS if self.strategy == "fast" else _LONGEST_RADIUS)
 
 
 @plain

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rami_engine.search.driver import Climber, Outcome
-from rami_engine.search.options import CLIMBING_RADIUS, negligible_gain
+from rami_engine.search.options import CLIMBING_RADIUS, FAR_RADIUS, negligible_gain
 from rami_engine.search.rounds import Moves
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Steps
@@ -14,10 +14,11 @@ _FINAL_EPSILON = 0.05
 _FAST_LEAST_GAIN = 0.1
 _TURNS_PER_PATIENCE = 3
 _USUAL_SCORE_PER_TAXON = -100.0
+_LONG_SCALE = 16.0
+"""From here on, resampling changes so little that a turn of the ratchet must look farther to find anything new."""
 _SPR = Moves(name="SPR", radius=CLIMBING_RADIUS, cutoff=10.0, refit_margin=8.0, smoothing=1, reach=3)
-_CAREFUL = Moves(
-    name="Careful SPR", radius=25, cutoff=20.0, refit_margin=15.0, shortlist=3, trial_margin=3.0, smoothing=2, reach=3
-)
+_FAR = Moves(name="Far SPR", radius=FAR_RADIUS, cutoff=40.0, refit_margin=15.0, shortlist=3, smoothing=2, reach=3)
+_CAREFUL = replace(_FAR, name="Careful SPR", radius=25, cutoff=20.0, trial_margin=3.0)
 _NNI = Moves(name="NNI", refit_margin=5.0, reach=3)
 
 
@@ -49,9 +50,10 @@ def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
     failures = 0
     for turn in range(_TURNS_PER_PATIENCE * patience):
         best = (yield from climber.remember()).score
+        moves = _FAR if _scale(climber) >= _LONG_SCALE else _SPR
         climber.silent = True
         yield from climber.resample(turn)
-        shaken = yield from _round(climber, _SPR, everywhere=True, passes=0)
+        shaken = yield from _round(climber, moves, everywhere=True, passes=0)
         yield from climber.resample(None)
         if shaken.moves:
             yield from climber.fit_branches(1.0, passes=1)

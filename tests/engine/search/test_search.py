@@ -1,18 +1,23 @@
 import dataclasses
+import functools
 import threading
 
 import numpy as np
 import pytest
 
+from rami_engine.alignment.dataset import Dataset, DataType
+from rami_engine.alignment.patterns import make_partition
 from rami_engine.alignment.subset import with_taxa
 from rami_engine.formats.newick import parse_newick
 from rami_engine.likelihood import records
 from rami_engine.likelihood.fit import Fit, FitTree
+from rami_engine.models.parse import parse_model
 from rami_engine.plain import encode
 from rami_engine.search.plan import SearchOptions, adaptive_starts, search_trees
 from rami_engine.search.published import slow_radius
 from rami_engine.search.replicate import SearchReplicate, resampled
 from rami_engine.search.unit import Search
+from rami_engine.trees.convert import to_topology
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.work.plan import execute, finish
 from rami_engine.work.unit import Workspace
@@ -67,6 +72,28 @@ def test_repeating_the_sites_does_not_trap_the_search(seed):
     long = dataclasses.replace(dataset, partitions=(dataclasses.replace(part, weights=1000 * part.weights),))
     (found,) = search(long, models, strategy="fast", random_starts=1)
     assert found.fit.log_likelihood / 1000 > fitted(dataset, true, models) - 0.1
+
+
+def test_on_long_data_a_taxon_crosses_from_one_end_of_the_tree_to_the_other():
+    taxa, sites, random = 17, 3000, np.random.default_rng(1)
+    rows = random.integers(4, size=(taxa, sites))
+    for taxon in range(1, taxa - 1):
+        rows[taxon] = np.where(random.random(sites) < 0.2, rows[taxon], rows[taxon - 1])
+    # The last taxon is a chimera of the two ends of this ladder, with most of its sites from the first.
+    rows[-1] = np.where(np.arange(sites) < 0.7 * sites, rows[0], rows[-2])
+    part = make_partition((1 << rows).astype(np.uint32), DataType.DNA, 4)
+    dataset = Dataset(tuple(names_of(taxa)), (dataclasses.replace(part, weights=4 * part.weights),))
+    models, names = (parse_model("JC"),), dataset.names
+
+    def ladder(order):
+        newick = functools.reduce(lambda rest, taxon: f"({rest},{names[taxon]})", order[1:], names[order[0]])
+        return to_topology(parse_newick(newick + ";"), names)
+
+    wrong, right = ladder(range(taxa)), ladder([taxa - 1, *range(taxa - 1)])
+    best = fitted(dataset, right, models)
+    assert fitted(dataset, wrong, models) < best - 100
+    (found,) = search(dataset, models, strategy="fast", user_starts=(wrong,))
+    assert found.fit.log_likelihood > best - 0.1
 
 
 def test_copies_join_their_original_and_cost_no_likelihood():
