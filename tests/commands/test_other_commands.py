@@ -82,6 +82,7 @@ def test_warmup_runs_again_each_time(cli, client, tmp_path):
     process = cli("warmup", "--type", "dna")
     assert (process.returncode, process.stdout) == (0, "The kernels for 4 states are ready.\n")
     assert client.warmup([4]).job.submitted_at > first.job.submitted_at
+    assert cli("warmup", "--type", "dna", "--standalone").returncode == 0
     assert list(tmp_path.glob("warmup*")) == []
     with pytest.raises(InputError, match="--states"):
         client.warmup([1])

@@ -1,6 +1,8 @@
 """`rami warmup`."""
 
 import dataclasses
+import os
+import tempfile
 
 import click
 
@@ -28,4 +30,8 @@ def command(states: tuple[int, ...], job: JobOptions) -> None:
     For building a container image. --type dna, protein or binary compiles for that type alone.
     """
     states = states or {"dna": (4,), "protein": (20,), "binary": (2,)}.get(job.type or "", ())
-    run_job(dataclasses.replace(job, redo=True), warmup_request(states), describe=_describe, name="warmup", write=False)
+    job = dataclasses.replace(job, redo=True)
+    # A private daemon's database lies beside the prefix, and this one holds nothing worth keeping.
+    with tempfile.TemporaryDirectory() as folder:
+        name = "warmup" if job.prefix else os.path.join(folder, "warmup")
+        run_job(job, warmup_request(states), describe=_describe, name=name, write=False)
