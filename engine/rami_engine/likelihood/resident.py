@@ -9,7 +9,7 @@ from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Model
 from rami_engine.plain import encode
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, post_order
 from rami_engine.work.unit import Workspace
 
 
@@ -22,18 +22,10 @@ class _Kept:
     numbered: int = 0
 
 
-def _post_order(back: list[int], turn: list[int], tops: Sequence[int]) -> list[int]:
-    order = list(tops)
-    for link in order:
-        if turn[link] != link:
-            order += back[turn[link]], back[turn[turn[link]]]
-    return order[::-1]
-
-
 def _middle(back: list[int], turn: list[int], taxa: int) -> int:
     """The link that splits the taxa most evenly: few messages lie between it and any change."""
     sizes: dict[int, int] = {}
-    for link in _post_order(back, turn, [back[0]]):
+    for link in post_order(back, turn, [back[0]]):
         sizes[link] = 1 if link < taxa else sizes[back[turn[link]]] + sizes[back[turn[turn[link]]]]
     return min(sizes, key=lambda link: abs(2 * sizes[link] - taxa))
 
@@ -63,7 +55,7 @@ def evaluate_resident(
     numbers: dict[int, int] = {}
     subtrees = {}
     cache.keys.fill(-1)
-    for link in _post_order(back, turn, [middle, back[middle]]):
+    for link in post_order(back, turn, [middle, back[middle]]):
         left, right = (~link, ~link) if link < taxa else (numbers[back[turn[link]]], numbers[back[turn[turn[link]]]])
         subtrees[link] = subtree = min(left, right), max(left, right), engine.lengths[link].tobytes()
         numbers[link], slot = kept.subtrees.get(subtree, (kept.numbered + link, -1))

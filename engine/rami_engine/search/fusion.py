@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rami_engine.trees.splits import taxon_words
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, post_order, turns
 from rami_engine.work.unit import Progress, Steps
 
 
@@ -21,16 +21,12 @@ def _node(link: int, taxa: int) -> range:
 def _clades(back: list[int], taxa: int) -> list[int]:
     """[link]. A hash of the taxa in the subtree that contains the link."""
     clades = taxon_words(taxa).tolist() + [0] * (len(back) - taxa)
-    everything, order = 0, [back[0]]
+    everything, turn = 0, turns(taxa).tolist()
     for word in clades[:taxa]:
         everything ^= word
-    for link in order:
+    for link in post_order(back, turn, [back[0]]):
         if link >= taxa:
-            order += (back[other] for other in _node(link, taxa) if other != link)
-    for link in reversed(order):
-        if link >= taxa:
-            left, right = (clades[back[other]] for other in _node(link, taxa) if other != link)
-            clades[link] = left ^ right
+            clades[link] = clades[back[turn[link]]] ^ clades[back[turn[turn[link]]]]
         clades[back[link]] = clades[link] ^ everything
     return clades
 

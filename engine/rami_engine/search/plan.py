@@ -31,17 +31,6 @@ def search_trees(
 ) -> Plan[list[Searched]]:
     """All searches, in plan order. The published strategies start from the `parsimony` trees, while they last."""
     difficulty = 0.5 if difficulty is None else difficulty
-    counts = (options.parsimony_starts or 0, options.random_starts or 0)
-    chosen = bool(sum(counts) + len(options.user_starts))
-    if not chosen:
-        counts = {"adaptive": adaptive_starts(difficulty), "fast": (1, 0), "auto": (1, 0)}.get(
-            options.strategy, (10, 10)
-        )
-    if options.constraint is not None or options.strategy in ("fast", "auto"):
-        parsimony = ()
-    starts: list[tuple[str, Topology | None]] = [("user", topology) for topology in options.user_starts]
-    starts += [("parsimony", parsimony[index] if index < len(parsimony) else None) for index in range(counts[0])]
-    starts += [("random", None)] * counts[1]
     template = Search(
         key="",
         start="parsimony",
@@ -51,10 +40,18 @@ def search_trees(
         difficulty=difficulty,
         patience=_patience(difficulty),
     )
+    counts = (options.parsimony_starts or 0, options.random_starts or 0)
+    if not (sum(counts) or options.user_starts):
+        if options.strategy == "auto":
+            yield Note("Searching until the best tree has been found twice.", stage="search")
+            return (yield from _until_confirmed(template, negligible_gain(dataset.taxa)))
+        counts = {"adaptive": adaptive_starts(difficulty), "fast": (1, 0)}.get(options.strategy, (10, 10))
+    if options.constraint is not None or options.strategy in ("fast", "auto"):
+        parsimony = ()
+    starts: list[tuple[str, Topology | None]] = [("user", topology) for topology in options.user_starts]
+    starts += [("parsimony", parsimony[index] if index < len(parsimony) else None) for index in range(counts[0])]
+    starts += [("random", None)] * counts[1]
     units = [_numbered(template, index, start=start, topology=tree) for index, (start, tree) in enumerate(starts)]
-    if options.strategy == "auto" and not chosen:
-        yield Note("Searching until the best tree has been found twice.", stage="search")
-        return (yield from _until_confirmed(template, negligible_gain(dataset.taxa)))
     searches = "1 search" if len(units) == 1 else f"{len(units)} searches"
     yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
     if options.strategy != "adaptive":

@@ -8,7 +8,7 @@ from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import Searched, SearchOptions
-from rami_engine.search.starts import parsimony_tree, random_tree
+from rami_engine.search.starts import MakeStart
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
@@ -81,7 +81,6 @@ class Search(Unit[Searched]):
         )
 
     def _new_start(self, workspace: Workspace) -> Steps[Topology]:
-        if self.start == "random":
-            return random_tree(workspace.dataset.names, self.seed, constraint=self.options.constraint)
-        polish = self.options.strategy in ("fast", "auto")
-        return (yield from parsimony_tree(workspace, self.seed, constraint=self.options.constraint, polish=polish))
+        constraint, polish = self.options.constraint, self.options.strategy in ("fast", "auto")
+        start = MakeStart(key=self.key, kind=self.start, seed=self.seed, constraint=constraint, polish=polish)
+        return start.run(workspace, {})

@@ -1,5 +1,6 @@
 """An unrooted binary tree as the likelihood engine holds it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,3 +37,12 @@ def turns(taxa: int) -> NDArray[np.int32]:
     turn[taxa:] += 1
     turn[taxa + 2 :: 3] -= 3
     return turn
+
+
+def post_order(back: Sequence[int], turn: Sequence[int], tops: Sequence[int]) -> list[int]:
+    """The links that look up from each subtree of the `tops`, a subtree's two children before it."""
+    order = list(tops)
+    for link in order:
+        if turn[link] != link:
+            order += back[turn[link]], back[turn[turn[link]]]
+    return order[::-1]
