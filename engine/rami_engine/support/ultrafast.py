@@ -25,6 +25,7 @@ from rami_engine.support.options import SupportOptions
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
+from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import State, Steps, Unit, Workspace, random_stream
 
@@ -190,5 +191,5 @@ def ultrafast_support(
             standings.enter(wins)
         if np.abs(standings.support() - before).mean() < _SETTLED:
             break
-    yield Note(f"The ultrafast bootstrap scored {len(seen):,} trees and their neighbours")
+    yield Note(f"The ultrafast bootstrap scored {counted(len(seen), 'tree')}, each with its neighbours")
     return standings.support()

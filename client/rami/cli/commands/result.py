@@ -11,8 +11,8 @@ from rami.result import Result
 
 
 def _describe(result: Result) -> str:
-    lines = [f"Log-likelihood: {result['log_likelihood']}"] if "log_likelihood" in result.summary else []
-    return "\n".join(lines)
+    score = result.summary.get("log_likelihood")
+    return "" if score is None else f"Log-likelihood: {score}"
 
 
 @click.command("result")
