@@ -7,6 +7,8 @@ from rami_engine.likelihood.layout import chunk_patterns
 from rami_engine.models.model import Model
 
 _SPARE_SLOTS = 16
+_SCORING_SLOTS = 9
+"""The subtree, a shortlist of up to four, the halfway message, and a new message with its two inputs."""
 _WIDEST = 16
 _MOST_SCRATCH_BYTES = 48 << 20
 _COMFORTABLE_BYTES = 64 << 20
@@ -37,29 +39,34 @@ def slot_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: i
     )
 
 
-def least_slots(taxa: int, radius: int) -> int:
-    """No algorithm pins more: the path to a regraft, the inputs that wait in `message`, and a few to work in."""
-    return min(radius, taxa) + taxa.bit_length() + _SPARE_SLOTS
+def held_by_regrafts(radius: int, *, thorough: bool = False) -> int:
+    """The messages that an SPR round pins: the path to a regraft, and what it takes to score or to fit one there."""
+    return radius + (_SPARE_SLOTS if thorough else _SCORING_SLOTS)
 
 
-def slot_count(taxa: int, size: int, per_taxon: int, budget: int, radius: int) -> int:
+def least_slots(taxa: int, held: int) -> int:
+    """No algorithm pins more: what it holds or works in, and the inputs that wait in `message`."""
+    return min(max(held, _SPARE_SLOTS), taxa + _SPARE_SLOTS) + taxa.bit_length()
+
+
+def slot_count(taxa: int, size: int, per_taxon: int, budget: int, held: int) -> int:
     """How many slots of `size` bytes to keep, for work that could use `per_taxon` for each taxon."""
     wanted = per_taxon * taxa + _SPARE_SLOTS
     if per_taxon > 2:
         wanted = min(wanted, max(_COMFORTABLE_BYTES // size, int(_THRIFTY_SLOTS_PER_TAXON * taxa)))
-    return max(least_slots(taxa, radius), min(wanted, budget // size - 2))
+    return max(least_slots(taxa, held), min(wanted, budget // size - 2))
 
 
 def memory_needed(
-    dataset: Dataset, models: Sequence[Model], *, bits: int = 64, partition: int | None = None, radius: int = 0
+    dataset: Dataset, models: Sequence[Model], *, bits: int = 64, partition: int | None = None, held: int = 0
 ) -> tuple[int, int]:
     """The least bytes that a fit or a search in this precision needs, and the most that it uses."""
     partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
     size, taxa = slot_bytes(partitions, models, bits), dataset.taxa
     rest = 2 * size + sum(8 * taxa * (part.patterns + 2 * _WIDEST) for part in partitions)
     rest += least_slots(taxa, 0) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
-    most = max(slot_count(taxa, size, use, 1 << 62, radius) for use in ((2, 8) if bits == 64 else (8,)))
-    return least_slots(taxa, radius) * size + rest, most * size + rest
+    most = max(slot_count(taxa, size, use, 1 << 62, held) for use in ((2, 8) if bits == 64 else (8,)))
+    return least_slots(taxa, held) * size + rest, most * size + rest
 
 
 def useful_threads(partitions: Sequence[Partition]) -> int:

@@ -26,7 +26,7 @@ class TreeLikelihood:
     """`slots_per_taxon` is how many messages the work could use: 2 to evaluate, 4 to fit, and 8 to regraft.
 
     With 0 the likelihood keeps none and needs very little memory, and only `exact` works.
-    `radius` is that of the farthest regraft that will be tried.
+    `held` is `memory.held_by_regrafts` for the farthest round that will be run.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class TreeLikelihood:
         bits: int = 64,
         partition: int | None = None,
         slots_per_taxon: int = 4,
-        radius: int = 0,
+        held: int = 0,
         register_bytes: int | None = None,
     ) -> None:
         dataset, self.workspace, self.branches = workspace.dataset, workspace, branches
@@ -48,17 +48,17 @@ class TreeLikelihood:
         self._start = models if branches.linkage is Linkage.SCALED else [_unscaled(model) for model in models]
         self.sites = np.array([part.weights.sum() for part in self.partitions], np.float64)
         self.families = families_of(self._start)
-        self._allocate(bits, slots_per_taxon, radius)
+        self._allocate(bits, slots_per_taxon, held)
         self.set_tree(topology)
 
-    def _allocate(self, bits: int, slots_per_taxon: int, radius: int) -> None:
+    def _allocate(self, bits: int, slots_per_taxon: int, held: int) -> None:
         taxa, width, sites = self.workspace.dataset.taxa, self._register_bytes * 8 // bits, float(self.sites.sum())
         models, unlinked = self._start, self.branches.linkage is Linkage.UNLINKED
         self._bits, self.noise = bits, sites * _NOISE_PER_SITE[bits]
         """A bound on how much rounding changes a log-likelihood."""
         self._tables = [Tables(family, bits, width, unlinked) for family in self.families]
         size = memory.slot_bytes(self.partitions, models, bits)
-        slots = memory.slot_count(taxa, size, slots_per_taxon, self.workspace.memory, radius)
+        slots = memory.slot_count(taxa, size, slots_per_taxon, self.workspace.memory, held)
         residents, kept = self.workspace.residents, slots if slots_per_taxon else 0
         self.chunks = Chunks(self.partitions, models, self._tables, residents, bits=bits, width=width, slots=kept)
         sets = len(models) if unlinked else 1

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rami_engine.likelihood.memory import held_by_regrafts
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.trees.topology import Topology
@@ -36,9 +37,10 @@ class SearchOptions:
     keep_visited: bool = False
 
     @property
-    def longest_radius(self) -> int:
-        """No round of the strategy goes farther."""
-        return max(self.spr_radius or 0, FAR_RADIUS if self.strategy == "fast" else _LONGEST_RADIUS)
+    def held_messages(self) -> int:
+        """No round of the strategy pins more."""
+        radius = max(self.spr_radius or 0, FAR_RADIUS if self.strategy == "fast" else _LONGEST_RADIUS)
+        return held_by_regrafts(radius, thorough=self.strategy not in ("fast", "auto"))
 
 
 @plain

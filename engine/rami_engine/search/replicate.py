@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.memory import memory_needed
+from rami_engine.likelihood.memory import held_by_regrafts, memory_needed
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
@@ -16,6 +16,8 @@ from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import State, Steps, Unit, Workspace, random_stream, stream_seed
+
+_HELD = held_by_regrafts(CLIMBING_RADIUS)
 
 
 def resampled(dataset: Dataset, random: np.random.Generator) -> Dataset:
@@ -46,7 +48,7 @@ class SearchReplicate(Unit[Topology]):
     constraint: Tree | None = None
 
     def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return memory_needed(dataset, self.best.models, bits=32, radius=CLIMBING_RADIUS)
+        return memory_needed(dataset, self.best.models, bits=32, held=_HELD)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -62,7 +64,7 @@ class SearchReplicate(Unit[Topology]):
             yield from parsimony_tree(reduced, seed, constraint=self.constraint, polish=True)
         )
         likelihood = TreeLikelihood(
-            reduced, start, self.best.models, self.branches, bits=32, slots_per_taxon=8, radius=CLIMBING_RADIUS
+            reduced, start, self.best.models, self.branches, bits=32, slots_per_taxon=8, held=_HELD
         )
         likelihood.bound_lengths()
         options = SearchOptions(constraint=self.constraint, branches=self.branches)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rami_engine.kernels import nni, spr
 from rami_engine.kernels.sweep import Guard, Sweep
-from rami_engine.likelihood.memory import least_slots
+from rami_engine.likelihood.memory import held_by_regrafts, least_slots
 from rami_engine.likelihood.records import integers
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.work.unit import Progress, State, Steps
@@ -59,7 +59,7 @@ class Rounds:
     ) -> Steps[None]:
         """Try the awake links, and leave in `state` the sweep's counters and `misses`."""
         sweep, engine = self._sweep, self._likelihood.engine
-        if engine.cache.size < least_slots(engine.taxa, moves.radius):
+        if engine.cache.size < least_slots(engine.taxa, held_by_regrafts(moves.radius, thorough=moves.thorough)):
             raise ValueError(f"the likelihood has too few slots for a radius of {moves.radius}")
         if not state:
             state.update(dict.fromkeys(_COUNTERS, 0), misses=np.full(engine.links, -1e300))

@@ -32,7 +32,7 @@ class Search(Unit[Searched]):
     """For `auto`: trees to fuse with the start."""
 
     def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return memory_needed(dataset, self.models, bits=32, radius=self.options.longest_radius)
+        return memory_needed(dataset, self.models, bits=32, held=self.options.held_messages)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)
@@ -58,7 +58,7 @@ class Search(Unit[Searched]):
             options.branches,
             bits=32,
             slots_per_taxon=8,
-            radius=options.longest_radius,
+            held=options.held_messages,
         )
         likelihood.bound_lengths()
         climber = Climber(likelihood, options, self.seed, state, restore, f"[{self.key.replace('/', ' ')}] ")

@@ -27,7 +27,7 @@ def prepare(request: CheckRequest, job: JobContext) -> Work[None]:
         summary = summarise(loaded.dataset)
         for described, model in zip(summary["partitions"], loaded.models, strict=True):
             described["model_name"] = model and model_name(model)
-        least, most = memory_needed(loaded.dataset, loaded.models_or_default, radius=SearchOptions().longest_radius)
+        least, most = memory_needed(loaded.dataset, loaded.models_or_default, held=SearchOptions().held_messages)
         if least > job.memory_budget:
             job.warn(
                 f"A search needs at least {least / 2**20:,.0f} MiB, and this daemon may use "

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rami_engine.formats.newick import parse_newick
+from rami_engine.likelihood.memory import held_by_regrafts
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
@@ -33,7 +34,8 @@ def test_the_incremental_likelihood_is_the_full_one_after_random_moves(seed):
     dataset, _, models = twin.random_case(seed, (4, "GTR+G"), (4, "JC+I"), taxa=40, sites=30)
     random, branches = np.random.default_rng(seed + 100), BranchOptions(linkage)
     workspace = Workspace(dataset, memory=seed % 2 << 40)
-    likelihood = TreeLikelihood(workspace, random_topology(40, random), models, branches, slots_per_taxon=8, radius=30)
+    start, held = random_topology(40, random), held_by_regrafts(30)
+    likelihood = TreeLikelihood(workspace, start, models, branches, slots_per_taxon=8, held=held)
     rounds, links, made = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links, 0
     score = likelihood.evaluate()
     for _ in range(40):
@@ -49,7 +51,8 @@ def test_the_incremental_likelihood_is_the_full_one_after_random_moves(seed):
 
 
 @pytest.mark.parametrize("shape", ["ladder of cherries", "balanced"])
-def test_the_least_memory_serves_a_deep_tree_and_changes_nothing(shape):
+@pytest.mark.parametrize("farthest", [KINDS[2], Moves(name="lazy", radius=12, shortlist=4)], ids=["thorough", "lazy"])
+def test_the_least_memory_serves_a_deep_tree_and_changes_nothing(shape, farthest):
     dataset, _, models = twin.random_case(1, (4, "JC"), taxa=256, sites=20)
     clades = list(dataset.names)
     while len(clades) > (128 if shape == "ladder of cherries" else 1):
@@ -58,9 +61,10 @@ def test_the_least_memory_serves_a_deep_tree_and_changes_nothing(shape):
     outcomes = []
     for memory in (0, 1 << 40):
         arguments = Workspace(dataset, memory=memory), start, models, BranchOptions()
-        likelihood = TreeLikelihood(*arguments, slots_per_taxon=8, radius=4)
+        held = held_by_regrafts(farthest.radius, thorough=farthest.thorough)
+        likelihood = TreeLikelihood(*arguments, slots_per_taxon=8, held=held)
         rounds, links = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links
-        for moves in (KINDS[2], KINDS[0]):
+        for moves in (farthest, KINDS[0]):
             finish(rounds.run(moves, {}, np.ones(links, np.int64), rounds.walk()[::10].copy()))
         outcomes.append((likelihood.evaluate(), likelihood.engine.back.tolist()))
         if not memory:
