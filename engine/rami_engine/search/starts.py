@@ -11,7 +11,6 @@ from rami_engine.plain import plain
 from rami_engine.search.packing import BLOCK_SITES, PackedSites, no_sites, pack_sites
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, turns
 from rami_engine.trees.tree import Tree
-from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 _VECTORS_BETWEEN_YIELDS = 20_000_000
@@ -122,15 +121,11 @@ def parsimony_tree(
     return builder.result()[0]
 
 
-def _random_tree(names: Sequence[str], seed: int, constraint: Tree | None) -> Steps[Topology]:
+def random_tree(names: Sequence[str], seed: int, constraint: Tree | None = None) -> Steps[Topology]:
+    """A topology drawn uniformly from those that the constraint allows."""
     builder = TreeBuilder(no_sites(len(names)))
     yield from builder.grow(seed, constraint, names)
     return builder.result()[0]
-
-
-def random_tree(names: Sequence[str], seed: int, *, constraint: Tree | None = None) -> Topology:
-    """A topology drawn uniformly from those that the constraint allows."""
-    return finish(_random_tree(names, seed, constraint))
 
 
 @plain
@@ -148,5 +143,5 @@ class MakeStart(Unit[Topology]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
         if self.kind == "random":
-            return _random_tree(workspace.dataset.names, self.seed, self.constraint)
+            return random_tree(workspace.dataset.names, self.seed, self.constraint)
         return parsimony_tree(workspace, self.seed, constraint=self.constraint, polish=self.polish)

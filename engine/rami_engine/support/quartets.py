@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from rami_engine.trees.splits import Splits
-from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, Steps
 
 MOST_TAXA = 30_000
@@ -78,7 +77,3 @@ def count_differing(first: Forks, second: Forks) -> Steps[int]:
     if binary:
         return quartet_count(taxa) - alike // 8
     return first.resolved + second.resolved - alike // 4 - unlike // 4
-
-
-def quartet_distance(first: Splits, second: Splits) -> int:
-    return finish(count_differing(Forks(first), Forks(second)))

@@ -184,7 +184,7 @@ def test_constraints_hold(seed, taxa, kind, polish):
 )
 def test_random_trees_are_uniform(constraint, allowed):
     tree = constraint and as_tree(constraint)
-    drawn = (random_tree(names_of(6), seed, constraint=tree) for seed in range(20 * allowed))
+    drawn = (finish(random_tree(names_of(6), seed, tree)) for seed in range(20 * allowed))
     counts = Counter(frozenset(splits(nested(topology), frozenset(range(6)))) for topology in drawn)
     assert len(counts) == allowed
     assert chisquare(list(counts.values())).pvalue > 0.001

@@ -5,9 +5,14 @@ import pytest
 
 from rami_engine.support import quartets
 from rami_engine.trees.splits import topology_splits, tree_splits
+from rami_engine.work.plan import finish
 from tests import split_twins as twins
 
 BINARY, MIXED, BUSHY, STAR = (2,), (1, 2, 2, 2, 3), (2, 4, 6), (99,)
+
+
+def quartet_distance(first, second):
+    return finish(quartets.count_differing(quartets.Forks(first), quartets.Forks(second)))
 
 
 def arrangements(tree, names):
@@ -28,7 +33,7 @@ def test_equals_brute_force(taxa, shapes):
     for _ in range(4):
         trees = [twins.random_tree(taxa, random, children=shape) for shape in shapes]
         expected = sum(a != b for a, b in zip(*(arrangements(tree, names) for tree in trees), strict=True))
-        assert quartets.quartet_distance(*(tree_splits(tree, names) for tree in trees)) == expected
+        assert quartet_distance(*(tree_splits(tree, names) for tree in trees)) == expected
 
 
 @pytest.mark.parametrize("resolved", [True, False])
@@ -44,10 +49,10 @@ def test_one_changed_branch_between_four_large_clades(resolved):
         clades.append(clade)
     a, b, c, d = clades
     first, second = twins.tree_from([[a, b], c, d]), twins.tree_from([[a, c], b, d] if resolved else clades)
-    assert quartets.quartet_distance(tree_splits(first, names), tree_splits(second, names)) == np.prod(sizes)
+    assert quartet_distance(tree_splits(first, names), tree_splits(second, names)) == np.prod(sizes)
 
 
 def test_topologies_that_differ_in_one_taxon_differ_only_in_its_quartets():
     random = np.random.default_rng(1)
     first, second = topology_splits([twins.random_topology(500, random, like=3, moved=1) for _ in range(2)])
-    assert 0 < quartets.quartet_distance(first, second) <= quartets.quartet_count(500) - quartets.quartet_count(499)
+    assert 0 < quartet_distance(first, second) <= quartets.quartet_count(500) - quartets.quartet_count(499)
