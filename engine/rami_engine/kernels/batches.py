@@ -10,8 +10,8 @@ from rami_engine.kernels.structs import Reals, advance, call
 from rami_engine.kernels.threads import atomic_add, atomic_read, atomic_replace, give_way, now
 
 # A cache line apart.
-_HELPERS, _BATCH, _FINISHED, CLOSED = 0, 8, 16, 24
-SIGNALS = 32
+_HELPERS, _BATCH, _FINISHED, _VISITS, CLOSED = 0, 8, 16, 24, 32
+SIGNALS = 40
 _SPINS = 4096
 
 
@@ -35,7 +35,8 @@ def _work(crew: Crew, number: int, first: int, step: int, scratch: int) -> None:
 
 @routine
 def flush(crew: Crew) -> None:
-    if atomic_read(crew.signals, _HELPERS):
+    # A helper leaves between two batches and is back in a moment, so a batch is shared even while none is here.
+    if atomic_read(crew.signals, _VISITS):
         number = atomic_add(crew.signals, _BATCH, 1) + 1
         _work(crew, number, 0, 1, crew.scratch)
         spins = 0
@@ -52,6 +53,7 @@ def flush(crew: Crew) -> None:
 @kernel
 def assist(crew: Crew, seconds: float, scratch: int) -> None:
     """Help with the batches of another thread. Each helper starts from its own place, to keep its chunks in cache."""
+    atomic_add(crew.signals, _VISITS, 1)
     place = atomic_add(crew.signals, _HELPERS, 1)
     first = crew.count - 1 - int(place * 0.618 * crew.count)
     end, seen, spins = now() + int(seconds * 1e9), 0, 0
