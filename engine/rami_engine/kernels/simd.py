@@ -22,8 +22,9 @@ from numba.extending import intrinsic, models, register_model
 Vector = Any
 Row = Any
 Memory = Any
+_Sums = dict[int, Any]
 
-_INDEX = ir.IntType(32)
+_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 _FUSE = ("contract",)
 _SUMS_IN_FLIGHT = 10
 """Enough independent sums to hide the latency of a multiply-add, and few enough for sixteen registers."""
@@ -144,11 +145,14 @@ def _load(_: Any, builder: Any, __: Any, given: Any) -> Any:
     return cgutils.pack_array(builder, [builder.load(builder.gep(given[0], [given[1]]))])
 
 
+def _store_row(builder: Any, start: Any, row: Any) -> None:
+    for index, register in enumerate(cgutils.unpack_tuple(builder, row)):
+        builder.store(register, builder.gep(start, [_INDEX(index)]))
+
+
 @lower_builtin(operator.setitem, _Memory, types.Integer, _Lanes)
 def _store(_: Any, builder: Any, __: Any, given: Any) -> None:
-    start = builder.gep(given[0], [given[1]])
-    for index, register in enumerate(cgutils.unpack_tuple(builder, given[2])):
-        builder.store(register, builder.gep(start, [_INDEX(index)]))
+    _store_row(builder, builder.gep(given[0], [given[1]]), given[2])
 
 
 def _from_address(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -215,20 +219,56 @@ def zeros(_: Any, like: Any) -> Any:
     return _vector(like)(like), lambda context, _, signature, __: context.get_value_type(signature.return_type)(None)
 
 
+def _add_column(builder: Any, matrix: Any, kind: Any, column: Any, factor: Any, sums: _Sums) -> _Sums:
+    """Add `factor` times a column of the matrix to the sums of some of its rows. A sum of None is zero."""
+    width = column.type(kind.width)
+    start = builder.mul(builder.udiv(column, width), column.type(kind.states * kind.width))
+    start, added = builder.add(start, builder.urem(column, width)), {}
+    for i, before in sums.items():
+        term = builder.fmul(_broadcast(builder, matrix, start, _INDEX(i * kind.width)), factor, flags=_FUSE)
+        added[i] = term if before is None else builder.fadd(term, before, flags=_FUSE)
+    return added
+
+
+def _straight_product(builder: Any, matrix: Any, kind: Any, row: Any, group: range) -> list[Any]:
+    sums = dict.fromkeys(group)
+    for column, factor in enumerate(cgutils.unpack_tuple(builder, row)):
+        sums = _add_column(builder, matrix, kind, _WORD(column), factor, sums)
+    return list(sums.values())
+
+
+def _looped_product(builder: Any, matrix: Any, kind: Any, row: Any, group: range) -> list[Any]:
+    """For a row in memory, too long for the registers. In straight code LLVM would spill the sums and the entries."""
+    before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    column, carried = builder.phi(_WORD), {i: builder.phi(_register(kind)) for i in group}
+    sums = _add_column(builder, matrix, kind, column, builder.load(builder.gep(row, [column])), carried)
+    following = builder.add(column, _WORD(1))
+    for variable, value in zip((column, *carried.values()), (following, *sums.values()), strict=True):
+        variable.add_incoming(variable.type(None), before)
+        variable.add_incoming(value, loop)
+    # No instruction, but a barrier: without it LLVM unrolls the loop, and spills again.
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+    builder.cbranch(builder.icmp_unsigned("<", following, _WORD(kind.states)), loop, after)
+    builder.position_at_end(after)
+    return list(sums.values())
+
+
 @intrinsic
 def transform(_: Any, matrix: Any, row: Any) -> Any:
     """The matrix times the row."""
-    states, width = matrix.states, matrix.width
+    states = matrix.states
+    groups = [range(first, min(first + _SUMS_IN_FLIGHT, states)) for first in range(0, states, _SUMS_IN_FLIGHT)]
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        sums: dict[int, Any] = {}
-        for first in range(0, states, _SUMS_IN_FLIGHT):
-            for j, factor in enumerate(cgutils.unpack_tuple(builder, given[1])):
-                for i in range(first, min(first + _SUMS_IN_FLIGHT, states)):
-                    entry = _broadcast(builder, given[0], _INDEX((j // width * states + i) * width + j % width))
-                    term = builder.fmul(entry, factor, flags=_FUSE)
-                    sums[i] = builder.fadd(term, sums[i], flags=_FUSE) if j else term
-        return cgutils.pack_array(builder, list(sums.values()))
+        product, factors = _straight_product, given[1]
+        # AVX-512 has twice the registers, and multiplies by an entry without loading it into one.
+        if len(groups) > 1 and matrix.bits * matrix.width < 512:
+            product, factors = _looped_product, cgutils.alloca_once(builder, _register(matrix), size=states)
+            _store_row(builder, factors, given[1])
+        sums = [each for group in groups for each in product(builder, given[0], matrix, factors, group)]
+        return cgutils.pack_array(builder, sums)
 
     return row(matrix, row), emit
 

@@ -21,10 +21,13 @@ PER_SITE = {32: 2e-4, 64: 1e-10}
 MODELS = {
     4: ["JC", "GTR+G", "HKY+I+R3", "TN93+I", "GTR+G3+ASC_LEWIS"],
     20: ["LG+FO+I+G", "LG4X"],
+    23: ["MULTI23_MK+FO+G"],
 }
 # Registers of 16, 32 and 64 bytes. LLVM splits those that are wider than this processor's.
+# With 23 states the last group of sums in a matrix product is not full.
 variants = pytest.mark.parametrize(
-    ("states", "bits", "register_bytes"), [(s, b, r) for s in (4, 20) for b in (32, 64) for r in (16, 32, 64)]
+    ("states", "bits", "register_bytes"),
+    [*((s, b, r) for s in (4, 20) for b in (32, 64) for r in (16, 32, 64)), (23, 32, 32)],
 )
 
 
