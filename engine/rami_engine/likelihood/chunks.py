@@ -136,7 +136,7 @@ class Chunks:
         """Each family's gradient terms, [partition, term], which start from zero again."""
         taken = []
         for sums, firsts in self._sums:
-            taken.append(np.add.reduceat(sums.sum(-1, dtype=np.float64), firsts))
+            taken.append(np.add.reduceat(np.add.reduce(sums, -1, np.float64), firsts))
             sums.fill(0)
         return taken
 

@@ -72,26 +72,27 @@ class Family:
             self.neutral = np.array(
                 [neutral_exchangeabilities(each.matrix, each.genetic_code, each.base_frequencies) for each in models]
             )
+        shape = self.values["frequencies"].shape
+        self.eigenvalues = np.empty(shape)
+        self.speed, self.leaving = np.empty(shape[:2]), np.empty(shape)
+        """What Q is divided by, and then its diagonal without the sign."""
+        self.exchange, self.from_eigen, self.to_eigen = np.zeros((3, *shape, form.states))
         self.decompose()
         self.update_rates()
 
     def decompose(self) -> None:
         """Bring the matrices, which are [partition, component, ...], up to date with `values`."""
-        frequencies, states = self.values["frequencies"], self.form.states
-        rows, columns = pairs_of(states)
-        matrix = np.zeros((*frequencies.shape, states))
-        matrix[..., rows, columns] = matrix[..., columns, rows] = self.values["exchangeabilities"]
-        leaving = (matrix @ frequencies[..., None])[..., 0]
-        self.speed = (leaving * frequencies).sum(-1, keepdims=True)
-        """What Q is divided by."""
-        self.exchange, self.leaving = matrix / self.speed[..., None], leaving / self.speed
-        roots = np.sqrt(frequencies)[..., None]
-        symmetric = self.exchange * roots * roots.swapaxes(-1, -2)
-        symmetric.reshape(*frequencies.shape[:2], -1)[..., :: states + 1] = -self.leaving
-        eigenvalues, vectors = np.linalg.eigh(symmetric)
-        eigenvalues[..., -1] = 0.0
-        self.eigenvalues = np.minimum(eigenvalues, 0.0)
-        self.from_eigen, self.to_eigen = vectors / roots, (vectors * roots).swapaxes(-1, -2)
+        from rami_engine.kernels.fitting import matrices
+
+        frequencies, symmetric = self.values["frequencies"], self.from_eigen
+        matrices.symmetrise(
+            self.values["exchangeabilities"], frequencies, self.speed, self.exchange, self.leaving, symmetric
+        )
+        if self.form.states > matrices.MOST_ROTATED_STATES:
+            self.eigenvalues, vectors = np.linalg.eigh(symmetric)
+        elif not matrices.diagonalise(symmetric, self.eigenvalues, vectors := np.zeros(symmetric.shape)):
+            raise np.linalg.LinAlgError("Eigenvalues did not converge")
+        matrices.unsymmetrise(frequencies, self.eigenvalues, vectors, self.from_eigen, self.to_eigen)
 
     def update_rates(self) -> None:
         """Bring `rates` and `weights`, which are [partition, category] and include the invariant share, up to date."""
@@ -108,7 +109,7 @@ class Family:
         """[partition, state]"""
         if self.form.mixture:
             return (self.values["class_weights"][..., None] * self.values["frequencies"]).sum(1)
-        return self.values["frequencies"].mean(1)
+        return np.add.reduce(self.values["frequencies"], 1) / len(self.form.frequencies)
 
     def gamma(self, alpha: Array) -> Array:
         return gamma_rates(alpha, self.form.rate_categories, median=self.form.rate_mode is RateMode.GAMMA_MEDIAN)

@@ -5,7 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.kernels.fitting.lengths import by_roots, install_lengths
 from rami_engine.likelihood.family import Array
+from rami_engine.likelihood.lbfgs import Start
 from rami_engine.likelihood.parameters import Block, Coordinates, shared_by
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
@@ -34,18 +36,15 @@ class Objective:
         self._normalised = bool(self._scaled.all()) and not separate
         self.size = self._lengths + self._factors + sum(part.size for part in self._coordinates)
 
-    def start(self) -> tuple[Array, Array, Array]:
-        """The present point, the curvature along each coordinate, and the bounds on their absolute values."""
+    def start(self) -> Start:
+        """Evaluate the present point."""
         likelihood, engine, blocks = self.likelihood, self.likelihood.engine, []
         lengths, multipliers = engine.lengths[self._links], self._multipliers()
         tree_lengths = lengths.sum(0) * multipliers
         informed = likelihood.sites * tree_lengths / (1 + shared_by(tree_lengths))
         if self._lengths:
-            likelihood.gradient(self._by_length)
-            likelihood.chunks.take_sums()
-            slopes, information = self._by_length[self._links].transpose(2, 0, 1)
-            curvature = 4 * lengths * information + 2 * np.abs(slopes) + 0.01 / engine.one_change
-            blocks.append(Block(np.sqrt(np.maximum(lengths - engine.minimum, 0.0)), curvature, engine.maximum**0.5))
+            roots = np.sqrt(np.maximum(lengths - engine.minimum, 0.0))
+            blocks.append(Block(roots, 0.01 / engine.one_change, engine.maximum**0.5))
             by_set = informed if engine.sets > 1 else informed.sum()
             blocks.append(Block(np.zeros(engine.sets), 2 * by_set + 1, _MOST_LOG_FACTOR))
         if self._factors:
@@ -53,10 +52,17 @@ class Objective:
         for part in self._coordinates:
             members = part.family.members
             blocks += part.blocks(likelihood.sites[members, None], tree_lengths[members, None])
-        point = np.concatenate([block.point.ravel() for block in blocks])
-        curvature = np.concatenate([(block.curvature * np.ones_like(block.point)).ravel() for block in blocks])
-        bounds = np.repeat([block.bound for block in blocks], [block.point.size for block in blocks])
-        return np.clip(point, -bounds, bounds), curvature, bounds
+        (point, curvature, bounds), end = np.empty((3, self.size)), 0
+        for block in blocks:
+            own = slice(end, end := end + block.point.size)
+            point[own], bounds[own] = block.point.ravel(), block.bound
+            curvature[own].reshape(block.point.shape)[:] = block.curvature
+        point = np.minimum(np.maximum(point, -bounds), bounds)
+        value, slope = self(point)
+        if self._lengths:
+            slopes, information = self._by_length[self._links].transpose(2, 0, 1)
+            curvature[: lengths.size] += (4 * lengths * information + 2 * np.abs(slopes)).ravel()
+        return Start(point, curvature, bounds, value, slope)
 
     def owners(self) -> NDArray[np.intp]:
         """The partition of each coordinate but the lengths."""
@@ -83,11 +89,7 @@ class Objective:
     def install(self, point: Array) -> None:
         likelihood, engine, start = self.likelihood, self.likelihood.engine, self._lengths + self._factors
         if self._lengths:
-            roots = point[: self._lengths].reshape(-1, engine.sets)
-            self._stretch = np.exp(roots[-1])
-            self._roots = roots[:-1] * self._stretch
-            lengths = np.minimum(engine.minimum + self._roots**2, engine.maximum)
-            engine.lengths[self._links] = engine.lengths[engine.back[self._links]] = lengths
+            install_lengths(engine, self._links, point)
         if self._factors:
             multipliers = self._multipliers()
             multipliers[self._scaled] = np.exp(point[self._lengths : start])
@@ -104,21 +106,17 @@ class Objective:
             likelihood.forget()
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        likelihood, engine = self.likelihood, self.likelihood.engine
+        likelihood, slope = self.likelihood, np.empty(self.size)
         self.install(point)
-        score = likelihood.gradient(self._by_length)
-        parts, by_multiplier, model_parts = [], np.zeros(len(self._scaled)), []
-        for coordinates, sums in zip(self._coordinates, likelihood.chunks.take_sums(), strict=False):
-            derivatives, by_multiplier[coordinates.family.members] = coordinates.gradient(sums)
-            model_parts += derivatives
+        score, start = likelihood.gradient(self._by_length), self._lengths + self._factors
+        by_multiplier = np.zeros(len(self._scaled))
+        for part, sums in zip(self._coordinates, likelihood.chunks.take_sums(), strict=False):
+            by_multiplier[part.family.members] = part.gradient(sums, slope[start : start + part.size])
+            start += part.size
         if self._lengths:
-            slopes = self._by_length[self._links, :, 0]
-            by_root = np.where(
-                (engine.lengths[self._links] < engine.maximum) | (slopes < 0), 2 * slopes * self._roots, 0
-            )
-            parts += [by_root * self._stretch, (by_root * self._roots).sum(0)]
+            by_roots(likelihood.engine, self._links, point, self._by_length, slope)
         if self._factors:
             if self._normalised:
                 by_multiplier -= by_multiplier.sum() * self._multipliers() * likelihood.sites / likelihood.sites.sum()
-            parts.append(by_multiplier[self._scaled])
-        return score, np.concatenate([part.ravel() for part in parts + model_parts])
+            slope[self._lengths : self._lengths + self._factors] = by_multiplier[self._scaled]
+        return score, slope

@@ -7,10 +7,12 @@ from rami_engine.likelihood import separately
 from rami_engine.likelihood.lbfgs import maximise
 from rami_engine.likelihood.objective import Objective
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.models.model import RateMode
 from rami_engine.work.unit import Progress, State, Steps
 
 _MOST_CYCLES = 8
 _ROUGH_GAIN = 10.0
+_LOOSE_GAIN = 0.1
 
 
 def smooth(likelihood: TreeLikelihood, state: State, *, epsilon: float, passes: int) -> Steps[float]:
@@ -59,12 +61,14 @@ def _together(objective: Objective, state: State, epsilon: float, lengths: bool,
     off its lower bound, where the gradient by the length's root is zero.
     """
     likelihood = objective.likelihood
+    has_ridges = any(each.has_invariant or each.form.rate_mode is RateMode.FREE for each in likelihood.families)
+    patience = 3 if has_ridges or epsilon < _LOOSE_GAIN else 2
     if not state:
         state.update(stage=0, inner={})
     while objective.size and state["stage"] < 2 * _MOST_CYCLES:
         if state["stage"] % 2:
             point = yield from maximise(
-                objective, objective.start, state["inner"], epsilon=epsilon, noise=likelihood.noise
+                objective, objective.start, state["inner"], epsilon=epsilon, noise=likelihood.noise, patience=patience
             )
             objective.install(point)
         elif state["stage"]:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.kernels.fitting.matrices import by_matrix
+from rami_engine.kernels.fitting.shares import by_category, from_roots
 from rami_engine.likelihood.family import Array, Family, pairs_of
 from rami_engine.models.codons import RATIO_RANGE, kinds_of_change, with_ratios
 from rami_engine.models.model import InvariantMode, RateMode
@@ -69,7 +71,8 @@ class Coordinates:
             self.sizes["class_weights"] = form.classes
         self.size = count * sum(self.sizes.values())
         self._points: dict[str, Array] = {}
-        self._totals: dict[str, Array] = {}
+        self._totals = {name: np.empty((count, 1)) for name in self.sizes}
+        self._scratch = np.empty((2, form.states, form.states))
 
     def blocks(self, sites: Array, tree_length: Array) -> list[Block]:
         """The present values as coordinates. The arguments are [partition, 1]."""
@@ -79,7 +82,7 @@ class Coordinates:
             if name == "exchangeabilities":
                 rows, columns = pairs_of(family.form.states)
                 frequencies = values["frequencies"][:, 0]
-                relative = (values[name][:, 0] / family.speed[:, 0]) @ self._classes / self._classes.sum(0)
+                relative = (values[name][:, 0] / family.speed[:, :1]) @ self._classes / self._classes.sum(0)
                 shares = (2 * frequencies[:, rows] * frequencies[:, columns]) @ self._classes
                 blocks.append(Block(_root(name, relative), 2.5 * changes * shares + 1))
             elif name in self._scaled_pairs:
@@ -115,17 +118,15 @@ class Coordinates:
                 values[name] = 1 / (np.sinh(part[:, 0]) ** 2 + 1 / _MOST_ALPHA)
             elif name in self._scaled_pairs:
                 values[name] = np.exp(part[:, 0])
+            elif name == "exchangeabilities":
+                squares = (part * part + _LEAST[name]).take(self.family.form.symmetry, 1)
+                self._totals[name] = squares[:, -1:]
+                np.divide(squares[:, None], self._totals[name][:, None], out=values[name])
+            elif name == "rates":
+                values[name] = part * part + _LEAST[name]
             else:
-                squares = part * part + _LEAST[name]
-                if name == "exchangeabilities":
-                    squares = squares @ self._classes.T
-                    self._totals[name] = squares[:, -1:]
-                else:
-                    self._totals[name] = squares.sum(1, keepdims=True)
-                if name in ("rates", "weights", "class_weights"):
-                    values[name] = squares if name == "rates" else squares / self._totals[name]
-                else:
-                    values[name][:] = (squares / self._totals[name])[:, None]
+                from_roots(part, _LEAST[name], shares := np.empty_like(part), self._totals[name])
+                values[name][:] = shares[:, None] if name == "frequencies" else shares
         if self._scaled_pairs:
             ratios = values["omega"][:, None], values["kappa"][:, None]
             values["exchangeabilities"][:, 0] = with_ratios(self.family.neutral, self.family.form.genetic_code, *ratios)
@@ -133,68 +134,59 @@ class Coordinates:
             self._totals["rates"] = (values["rates"] * values["weights"]).sum(1, keepdims=True)
             values["rates"] = values["rates"] / self._totals["rates"]
 
-    def gradient(self, sums: Array) -> tuple[list[Array], Array]:
-        """The derivatives by the installed coordinates, and by the log of each partition's multiplier."""
-        family, values = self.family, self.family.values
+    def gradient(self, sums: Array, out: Array) -> Array:
+        """Fill `out` with the derivatives by the installed coordinates. Returns those by the multipliers' logs."""
+        family, values, start = self.family, self.family.values, 0
         count, states, categories = len(sums), family.form.states, family.form.categories
         end = (categories + 1) * states
-        by_root, by_invariant = sums[:, : end - states].reshape(count, categories, states), sums[:, end - states : end]
-        by_log_rate = sums[:, end : end + categories]
-        by_log_speed = by_log_rate.sum(1, keepdims=True)
+        by_invariant, by_log_rate = sums[:, end - states : end], sums[:, end : end + categories]
+        by_log_speed = np.add.reduce(by_log_rate, 1, keepdims=True)
         share, frequencies = values["invariant_share"][:, None], values["frequencies"]
-        by_weight = (by_root * frequencies[:, family.components]).sum(2)
+        by_weight, by_frequency = np.zeros((count, categories)), np.zeros((count, states))
+        by_category(sums, frequencies, family.weights, by_weight, by_frequency)
         if family.form.mixture:
             by_both = by_weight.reshape(count, family.form.classes, -1)
             by_weight = (by_both * values["class_weights"][..., None]).sum(1)
             by_log_rate = by_log_rate.reshape(by_both.shape).sum(1)
         if family.free_matrix:
-            by_exchange, by_frequency = self._by_matrix(sums[:, end + categories :])
-        parts = []
-        for name in self.sizes:
-            point = self._points[name]
+            by_pair = np.empty((count, states * (states - 1) // 2))
+            eigen = family.eigenvalues, family.from_eigen, family.to_eigen
+            given = frequencies, family.speed, family.exchange, family.leaving
+            by_matrix(sums, eigen, *given, self._scratch, by_pair, by_frequency)
+        for name, point in self._points.items():
             if name == "invariant_share":
-                derivative = (by_invariant * family.invariant_frequencies()).sum(1)
-                derivative -= (by_weight * values["weights"]).sum(1)
-                parts.append((derivative[:, None] + by_log_speed / (1 - share)) * np.sin(2 * point))
-                continue
-            if name == "alpha":
+                derivative = _dot(by_invariant, family.invariant_frequencies()) - _dot(by_weight, values["weights"])
+                derivative = (derivative + by_log_speed / (1 - share)) * np.sin(2 * point)
+            elif name == "alpha":
                 alpha = values[name]
                 change = family.gamma(alpha * (1 + _STEP)) / np.maximum(family.base_rates, 1e-300) - 1
-                by_log_alpha = (by_log_rate * change).sum(1) / _STEP
-                parts.append(-(by_log_alpha * alpha)[:, None] * np.sinh(2 * point))
-                continue
-            if name in self._scaled_pairs:
-                parts.append((by_exchange * values["exchangeabilities"][:, 0]) @ self._scaled_pairs[name])
-                continue
-            if name == "exchangeabilities":
-                derivative = by_exchange @ self._classes
-            elif name == "frequencies":
-                derivative = by_frequency + (by_root * family.weights[..., None]).sum(1) + by_invariant * share
-                derivative -= (derivative * frequencies[:, 0]).sum(1, keepdims=True)
-            elif name == "rates":
-                derivative = by_log_rate / values[name] - by_log_speed * values["weights"]
-            elif name == "class_weights":
-                derivative = (by_both * values["weights"][:, None]).sum(2) * (1 - share)
-                derivative += (by_invariant[:, None] * frequencies).sum(2) * share
-                derivative -= (derivative * values[name]).sum(1, keepdims=True)
+                derivative = _dot(by_log_rate, change) * (alpha[:, None] / -_STEP) * np.sinh(2 * point)
+            elif name in self._scaled_pairs:
+                derivative = (by_pair * values["exchangeabilities"][:, 0]) @ self._scaled_pairs[name]
             else:
-                derivative = by_weight * (1 - share) - by_log_speed * values["rates"]
-                derivative -= (derivative * values[name]).sum(1, keepdims=True)
-            parts.append(derivative * (2 * point / self._totals[name]))
-        return parts, by_log_speed[:, 0]
+                if name == "exchangeabilities":
+                    derivative = by_pair @ self._classes
+                elif name == "frequencies":
+                    derivative = by_frequency + by_invariant * share if family.has_invariant else by_frequency
+                    derivative -= _dot(derivative, frequencies[:, 0])
+                elif name == "rates":
+                    derivative = by_log_rate / values[name] - by_log_speed * values["weights"]
+                elif name == "class_weights":
+                    derivative = (by_both * values["weights"][:, None]).sum(2) * (1 - share)
+                    derivative += (by_invariant[:, None] * frequencies).sum(2) * share
+                    derivative -= _dot(derivative, values[name])
+                else:
+                    derivative = by_weight * (1 - share) - by_log_speed * values["rates"]
+                    derivative -= _dot(derivative, values[name])
+                derivative *= point * (2 / self._totals[name])
+            out[start : start + point.size] = derivative.ravel()
+            start += point.size
+        return by_log_speed[:, 0]
 
-    def _by_matrix(self, sums: Array) -> tuple[Array, Array]:
-        """From the derivatives by V Q U to those by the exchangeabilities and, through Q, by the frequencies."""
-        family = self.family
-        frequencies, (rows, columns) = family.values["frequencies"], pairs_of(family.form.states)
-        in_eigenbasis = sums.reshape(family.exchange.shape)
-        by_q = family.to_eigen.swapaxes(-1, -2) @ in_eigenbasis @ family.from_eigen.swapaxes(-1, -2)
-        by_log_speed = (in_eigenbasis.diagonal(0, -2, -1) * family.eigenvalues).sum(-1, keepdims=True)
-        # Raising Q[i, j] lowers Q[i, i], and raises the speed that Q is divided by.
-        by_q -= (by_q.diagonal(0, -2, -1) + by_log_speed * frequencies)[..., None]
-        by_entry = (by_q * frequencies[..., None, :])[:, 0]
-        by_exchange = (by_entry[:, rows, columns] + by_entry[:, columns, rows]) / family.speed[:, 0]
-        return by_exchange, ((by_q * family.exchange).sum(-2) - by_log_speed * family.leaving).sum(1)
+
+def _dot(rows: Array, others: Array) -> Array:
+    """[partition, 1]"""
+    return np.add.reduce(rows * others, 1, keepdims=True)
 
 
 def _root(name: str, values: Array) -> Array:

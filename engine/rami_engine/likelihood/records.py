@@ -5,7 +5,7 @@ import numpy as np
 from rami_engine.kernels.runtime.structs import Integers
 from rami_engine.kernels.tree import batches
 from rami_engine.kernels.tree.engine import Cache, Crew, Engine
-from rami_engine.kernels.vector.chunk import NONE, OPERATION_SIZE, RESULT_SIZE, Batch, Chunk
+from rami_engine.kernels.vector.chunk import OPERATION_SIZE, RESULT_SIZE, Batch, Chunk
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.trees.topology import turns
 
@@ -28,14 +28,6 @@ def new_cache(links: int, slots: int) -> Cache:
         tips=integers(links),
         stack=integers(2 * links + 8),
     )
-
-
-def empty_cache(cache: Cache) -> None:
-    size = len(cache.free)
-    cache.slots.fill(NONE)
-    cache.tips.fill(0)
-    cache.free[:] = np.arange(size - 1, -1, -1)
-    cache.free_count = size
 
 
 def new_engine(

@@ -34,8 +34,8 @@ def maximise_separately(objective: Objective, state: State, *, epsilon: float) -
         return likelihood.chunks.gradient_scores(), slope
 
     if not state:
-        point, curvature, bounds = objective.start()
-        value, slope = function(spread(point), counts > 0)
+        point, curvature, bounds, _, slope = objective.start()
+        value, slope = likelihood.chunks.gradient_scores(), spread(slope)
         inverse = spread(1 / curvature)[..., None] * np.eye(counts.max())
         state.update(point=spread(point), value=value, slope=slope, bounds=spread(bounds), inverse=inverse)
         state.update(reach=np.ones(len(counts)), calm=np.where(counts > 0, 0, 2), evaluations=0)

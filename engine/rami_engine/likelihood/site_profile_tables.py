@@ -33,10 +33,9 @@ class SiteProfileTables(Tables):
         return site_operations.executor(self.family.form.states, self._bits, self._width).address
 
     def write(self, *, matrices: bool) -> None:
-        family, tables = self.family, self._tables
-        tables["speeds"].reshape(len(family.rates), -1)[:, : family.form.categories] = family.rates
-        tables["weights"][:] = family.weights
-        tables["invariant"][:, 0] = family.values["invariant_share"]
+        self._set("speeds", self.family.rates)
+        self._set("weights", self.family.weights)
+        self._set("invariant", self.family.values["invariant_share"][:, None])
 
     def chunk_processes(
         self, index: int, partition: Partition, model: Model, layout: Layout, residents: Residents

@@ -3,12 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Partition
+from rami_engine.kernels.fitting.matrices import write_categories, write_matrices
 from rami_engine.kernels.runtime.structs import address_of, aligned
 from rami_engine.kernels.vector.chunk import Process
 from rami_engine.kernels.vector.operations import executor
@@ -17,7 +16,7 @@ from rami_engine.likelihood.layout import Layout
 from rami_engine.models.model import Model
 from rami_engine.work.unit import Residents
 
-_LEAST_GAP = 1e-12
+_BY_CATEGORY = "speeds", "weights", "frequencies", "slower", "gaps", "gap_factors"
 
 
 class Tables:
@@ -40,13 +39,11 @@ class Tables:
         for name in ("slower", "gaps", "gap_factors"):
             shapes[name] = (categories, states, states * family.free_matrix)
         sizes = [-(-math.prod(shape) // width) * width for shape in shapes.values()]
-        memory = aligned((count, sum(sizes)), f"float{bits}")
-        self._tables: dict[str, NDArray[Any]] = {}
-        addresses, start, first = {}, 0, address_of(memory)
-        for (name, shape), size in zip(shapes.items(), sizes, strict=True):
-            self._tables[name] = memory[:, start : start + math.prod(shape)].reshape(count, *shape)
-            addresses[name] = first + start * memory.itemsize
-            start += size
+        self._memory = memory = aligned((count, sum(sizes)), f"float{bits}")
+        self._starts = dict(zip(shapes, itertools.accumulate(sizes, initial=0), strict=False))
+        """Where each table begins in a partition's row of the memory."""
+        first = address_of(memory)
+        addresses = {name: first + start * memory.itemsize for name, start in self._starts.items()}
         self.processes = [
             Process(
                 categories=categories,
@@ -60,7 +57,8 @@ class Tables:
         ]
         self.terms = (categories + 1) * states + categories + components * states * states * family.free_matrix
         """The vectors in a chunk's `sums`."""
-        self._write_matrix("identity", np.eye(states)[None, None])
+        identity = np.tile(np.eye(states), (count, 1, 1, 1))
+        write_matrices(memory, self._starts["identity"], identity, self._components[:1], width)
         self.write(matrices=True)
 
     @property
@@ -75,23 +73,16 @@ class Tables:
         return itertools.repeat(self.processes[index])
 
     def write(self, *, matrices: bool) -> None:
-        family, tables = self.family, self._tables
+        family, memory, starts, components = self.family, self._memory, self._starts, self._components
         if matrices:
-            self._write_matrix("from_eigen", family.from_eigen[:, self._components])
-            self._write_matrix("to_eigen", family.to_eigen[:, self._components])
-        rates, frequencies = family.rates[..., None], family.values["frequencies"][:, self._components]
-        tables["speeds"][:] = speeds = family.eigenvalues[:, self._components] * rates
-        tables["weights"][:] = family.weights
-        tables["frequencies"][:] = frequencies * family.weights[..., None]
+            write_matrices(memory, starts["from_eigen"], family.from_eigen, components, self._width)
+            write_matrices(memory, starts["to_eigen"], family.to_eigen, components, self._width)
+        places = tuple(map(starts.get, _BY_CATEGORY))
+        given = family.eigenvalues, family.values["frequencies"], components, family.rates, family.weights
+        write_categories(memory, places, *given, family.free_matrix)  # type: ignore[arg-type]
         if family.has_invariant:
-            tables["invariant"][:] = family.invariant_frequencies() * family.values["invariant_share"][:, None]
-        if family.free_matrix:
-            rows, columns = speeds[..., None], speeds[..., None, :]
-            tables["slower"][:] = np.maximum(rows, columns)
-            tables["gaps"][:] = gaps = -_LEAST_GAP - np.abs(rows - columns)
-            tables["gap_factors"][:] = rates[..., None] / gaps
+            self._set("invariant", family.invariant_frequencies() * family.values["invariant_share"][:, None])
 
-    def _write_matrix(self, name: str, matrices: Array) -> None:
-        for row, start in enumerate(range(0, matrices.shape[-1], self._width)):
-            columns = matrices[..., start : start + self._width]
-            self._tables[name][:, :, row, :, : columns.shape[-1]] = columns
+    def _set(self, name: str, values: Array) -> None:
+        """The first numbers of a table, from [partition, number]."""
+        self._memory[:, self._starts[name] : self._starts[name] + values.shape[1]] = values

@@ -14,7 +14,7 @@ from rami_engine.likelihood import memory
 from rami_engine.likelihood.chunks import line_in
 from rami_engine.likelihood.family import Array, families_of
 from rami_engine.likelihood.options import BranchOptions, Fit
-from rami_engine.likelihood.records import empty_cache, new_cache, new_engine
+from rami_engine.likelihood.records import new_cache, new_engine
 from rami_engine.likelihood.site_profile_tables import tables_for
 from rami_engine.likelihood.spread import LeadingChunks, chunks_for
 from rami_engine.models.model import Linkage, Model
@@ -109,8 +109,7 @@ class TreeLikelihood:
 
     def forget(self) -> None:
         """Drop all messages."""
-        self.engine.crew.batch.count = 0
-        empty_cache(self.engine.cache)
+        messages.forget(self.engine)
 
     def models_changed(self) -> None:
         """Call after a change to the families' free parameters."""

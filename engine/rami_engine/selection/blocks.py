@@ -90,7 +90,7 @@ class VisitBlock(Unit[Any]):
         likelihood = objective.likelihood
         if self.action == "begin":
             start = objective.start()
-            return (*objective(start[0]), likelihood.noise, start)
+            return start.value, start.slope, likelihood.noise, start[:3]
         if self.action == "fit":
             with likelihood.shared():
                 point = yield from lbfgs.maximise(
@@ -133,7 +133,8 @@ def _total(results: list[Any]) -> tuple[float, Array]:
 def _optimum(unit: VisitBlock) -> Plan[Array]:
     results, state = (yield from _visit_all(unit, "0", action="begin")), dict[str, Any]()
     noise, (point, _, bounds) = sum(result[2] for result in results), results[0][3]
-    lbfgs.begin(state, (point, np.sum([result[3][1] for result in results], axis=0), bounds), *_total(results))
+    curvature = np.sum([result[3][1] for result in results], axis=0)
+    lbfgs.begin(state, lbfgs.Start(point, curvature, bounds, *_total(results)))
     while (trial := lbfgs.propose(state, _PATIENCE)) is not None:
         results = yield from _visit_all(unit, str(state["evaluations"] + 1), action="slope", point=trial)
         lbfgs.learn(state, trial, *_total(results), epsilon=max(unit.epsilon, noise), noise=noise)

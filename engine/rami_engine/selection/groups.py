@@ -62,13 +62,13 @@ class FitGroup(_OnMembers, Unit[Fit | str]):
         if objective.size:
             # The objective's first coordinates are the branches, and the next stretches them all.
             held = 0 if fixed or linkage is Linkage.UNLINKED else len(self.topology.back) // 2
-            point, curvature, bounds = objective.start()
+            point, curvature, bounds, value, slope = objective.start()
 
             def function(free: Array) -> tuple[float, Array]:
                 value, slope = objective(np.concatenate([point[:held], free]))
                 return value, slope[held:]
 
-            start = point[held:], curvature[held:], bounds[held:]
+            start = lbfgs.Start(point[held:], curvature[held:], bounds[held:], value, slope[held:])
             free = yield from lbfgs.maximise(
                 function, lambda: start, state, epsilon=self.epsilon, noise=likelihood.noise, patience=_PATIENCE
             )

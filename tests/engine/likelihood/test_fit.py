@@ -8,7 +8,7 @@ from scipy.special import softmax
 from rami_engine.likelihood import records, separately
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import BranchOptions, FitTree
-from rami_engine.likelihood.lbfgs import maximise
+from rami_engine.likelihood.lbfgs import Start, maximise
 from rami_engine.likelihood.memory import memory_needed
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
@@ -139,7 +139,8 @@ def test_lbfgs_climbs_rosenbrocks_ridge_and_stops_at_a_bound():
         )
 
     for bound, expected in ((9.0, [1, 1]), (0.5, [0.5, 0.25])):
-        start = np.array([-0.4, 0.4]), np.array([200.0, 200.0]), np.array([bound, 9.0])
+        point = np.array([-0.4, 0.4])
+        start = Start(point, np.array([200.0, 200.0]), np.array([bound, 9.0]), *ridge(point))
         found = finish(maximise(ridge, lambda start=start: start, {}, epsilon=1e-12, noise=0.0))
         np.testing.assert_allclose(found, expected, atol=1e-4)
 

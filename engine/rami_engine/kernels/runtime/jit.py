@@ -118,6 +118,11 @@ def kernel(function: Function) -> Function:
     return _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True)
 
 
+def brief(function: Function) -> Function:
+    """Like `kernel`, for one that takes microseconds. It keeps the GIL, which would take far longer to get back."""
+    return _cached(numba.njit, function, no_cfunc_wrapper=True)
+
+
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a function that other kernels call through its `address`. It is cached under its qualified name."""
     return _cached(functools.partial(numba.cfunc, signature), function, _nrt=False)

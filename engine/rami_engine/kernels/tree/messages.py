@@ -4,7 +4,7 @@ A message is a pure function of the tree, so what the cache holds never changes 
 holds a pin on it, and must `release` it.
 """
 
-from rami_engine.kernels.runtime.jit import kernel, routine
+from rami_engine.kernels.runtime.jit import brief, kernel, routine
 from rami_engine.kernels.runtime.structs import Integers, Reals, advance
 from rami_engine.kernels.tree.batches import collect, enqueue
 from rami_engine.kernels.tree.engine import Cache, Engine
@@ -198,3 +198,14 @@ def score_at(engine: Engine, link: int) -> float:
 def evaluate(engine: Engine, link: int) -> float:
     """The log-likelihood. Afterwards the cache holds the three messages that meet at an inner link's node."""
     return score_at(engine, link)
+
+
+@brief
+def forget(engine: Engine) -> None:
+    """Drop all messages, and the operations that wait."""
+    cache = engine.cache
+    engine.crew.batch.count, cache.free_count = 0, cache.size
+    for link in range(engine.links):
+        cache.slots[link], cache.slots[engine.links + link], cache.tips[link] = NONE, NONE, 0
+    for slot in range(cache.size):
+        cache.free[slot] = cache.size - 1 - slot
