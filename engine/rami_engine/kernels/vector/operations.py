@@ -45,9 +45,11 @@ from rami_engine.kernels.vector.simd import (
     zeros,
 )
 from rami_engine.kernels.vector.slots import (
+    NO_EXPONENT,
     as_reals,
     as_words,
     is_present,
+    least_probability,
     narrowed,
     presence,
     set_presence,
@@ -59,8 +61,6 @@ from rami_engine.kernels.vector.slots import (
     write_ones,
 )
 from rami_engine.kernels.vector.vector_math import expm1, scale, scaled_log
-
-_NO_EXPONENT = -1e7
 
 
 @inline
@@ -74,18 +74,12 @@ def _matrix_size(memory: Memory) -> int:
 
 
 @inline
-def _floor(memory: Memory) -> float:
-    """The least transition probability. Its cube is a normal number, so no product of three messages underflows."""
-    return 1e-11 if memory.bits == 32 else 1e-90
-
-
-@inline
 def _invariant(chunk: Chunk, slots: Memory, block: int) -> tuple[Vector, Vector]:
     """The invariant sites' term of the likelihood, and its exponent."""
     value = zeros(slots)
     if chunk.process.has_invariant:
         value = total(numbers(view(chunk.process.invariant, slots), 0) * tip(chunk, slots, chunk.taxa, block))
-    return value, if_above(value, 0.0, 0.0, _NO_EXPONENT)
+    return value, if_above(value, 0.0, 0.0, NO_EXPONENT)
 
 
 @inline
@@ -116,7 +110,7 @@ def _propagate(chunk: Chunk, slots: Memory, operation: Integers, length: float, 
             decayed = numbers(scratch, category * states) * load_row(view(process.to_eigen, slots) + (component + row))
             change = transform(view(process.from_eigen, slots) + component, decayed)
             identity = load_row(view(process.identity, slots) + row)
-            matrices[category * size + row] = maximum(identity + change, _floor(slots))
+            matrices[category * size + row] = maximum(identity + change, least_probability(slots))
     target = slots + operation[1] * chunk.slot_size
     for block in range(chunk.blocks):
         if not is_present(wanted, block, slots):
@@ -228,7 +222,7 @@ def _derivatives(chunk: Chunk, slots: Memory, length: float, scratch: Memory, re
             slope += factor * total(numbers(slopes, category * states) * terms)
             bend += factor * total(numbers(bends, category * states) * terms)
             table = table + (states + 1)
-        value, top, weight = maximum(value + table[0], _floor(slots) ** 2), table[1], weights[block]
+        value, top, weight = maximum(value + table[0], least_probability(slots) ** 2), table[1], weights[block]
         table = table + 2
         if chunk.corrected_sites:
             weight *= scale(top)

@@ -47,9 +47,11 @@ from rami_engine.kernels.vector.simd import (
     zeros,
 )
 from rami_engine.kernels.vector.slots import (
+    NO_EXPONENT,
     as_reals,
     as_words,
     is_present,
+    least_probability,
     narrowed,
     presence,
     set_presence,
@@ -64,7 +66,6 @@ from rami_engine.kernels.vector.vector_math import expm1, scale, scaled_log
 
 BLOCK_ROWS = 4
 _FREQUENCIES, _ROOTS, _INVERSE_ROOTS, _EIGENVALUES, _MATRIX = range(BLOCK_ROWS + 1)
-_NO_EXPONENT = -1e7
 
 
 @inline
@@ -73,17 +74,12 @@ def _own(chunk: Chunk, like: Memory, block: int, row: int) -> Memory:
 
 
 @inline
-def _floor(memory: Memory) -> float:
-    return 1e-11 if memory.bits == 32 else 1e-90
-
-
-@inline
 def _invariant(chunk: Chunk, slots: Memory, block: int) -> tuple[Vector, Vector]:
     """The chance of the pattern at rate 0, and its exponent."""
     value = zeros(slots)
     if chunk.process.has_invariant:
         value = total(load_row(_own(chunk, slots, block, _FREQUENCIES)) * tip(chunk, slots, chunk.taxa, block))
-    return value, if_above(value, 0.0, 0.0, _NO_EXPONENT)
+    return value, if_above(value, 0.0, 0.0, NO_EXPONENT)
 
 
 @inline
@@ -114,7 +110,7 @@ def _propagate(chunk: Chunk, slots: Memory, operation: Integers, length: float, 
                 decayed[state] = projected[state] * expm1(eigenvalues[state] * time)
             multiply(_own(chunk, slots, block, _MATRIX), decayed, scratch)
             change = load_row(scratch) * load_row(_own(chunk, slots, block, _INVERSE_ROOTS))
-            target[at] = maximum(load_row(target + at) + change, _floor(slots))
+            target[at] = maximum(load_row(target + at) + change, least_probability(slots))
             at += states + 1
 
 
@@ -216,7 +212,7 @@ def _derivatives(chunk: Chunk, slots: Memory, length: float, results: Reals) -> 
                 slope += change
                 bend += change * speed
             table = table + (states + 1)
-        value, top, weight = maximum(value + table[0], _floor(slots) ** 2), table[1], weights[block]
+        value, top, weight = maximum(value + table[0], least_probability(slots) ** 2), table[1], weights[block]
         table = table + 2
         tally += widen(weight) * scaled_log(value, top)
         inverse = 1.0 / value

@@ -24,6 +24,9 @@ from rami_engine.kernels.vector.simd import (
     zeros,
 )
 
+NO_EXPONENT = -1e7
+"""That of a term which is zero."""
+
 
 def _pointer_to(scalar: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -33,6 +36,12 @@ def _pointer_to(scalar: Any) -> Any:
 
 
 as_words, as_reals = _pointer_to(types.int64), _pointer_to(types.float64)
+
+
+@inline
+def least_probability(memory: Memory) -> float:
+    """Of a transition. Its cube is a normal number, so no product of three messages underflows."""
+    return 1e-11 if memory.bits == 32 else 1e-90
 
 
 @inline
