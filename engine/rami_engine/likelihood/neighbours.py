@@ -35,12 +35,13 @@ def fit_neighbours(
     passes: int,
     tolerance: float,
     cutoff: float = -math.inf,
-    current: float = 0.0,
+    current: float = -math.inf,
     margin: float = 0.0,
     known: NDArray[np.float64] | None = None,
 ) -> Steps[Neighbours]:
     """Up to `passes` over the five branches, until one gains about `tolerance` for each. The tree does not change.
 
+    One that stays far below `current`, the tree's own score, is fitted only to a small share of that distance.
     A neighbour has only its middle branch fitted unless a gain of `margin` would lift it past `cutoff` or `current`.
     One that has a score in `known` [link, 2], and not NaN, keeps it and gets no lengths.
     """

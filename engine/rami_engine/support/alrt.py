@@ -1,7 +1,7 @@
 """The SH-like approximate likelihood ratio test (SH-aLRT) of Guindon et al. (2010).
 
 A weak branch's value moves by tens of points with how well its two rivals' lengths are fitted, so the five branches
-around each rival are fitted until they gain no more.
+around each rival are fitted until they gain next to nothing beside the tree's lead.
 """
 
 from dataclasses import dataclass, replace
@@ -77,7 +77,9 @@ class LikelihoodRatioSupport(Unit[NDArray[np.float64]]):
         for start in range(state.get("done", 0), len(self.links), batch):
             links = self.links[start : start + batch]
             with likelihood.shared():
-                rivals = yield from fit_neighbours(likelihood, links, passes=_MOST_PASSES, tolerance=_TOLERANCE)
+                rivals = yield from fit_neighbours(
+                    likelihood, links, passes=_MOST_PASSES, tolerance=_TOLERANCE, current=self.fit.log_likelihood
+                )
             gains = (rivals.patterns - self.fit.patterns).reshape(len(links), 2, -1)
             percent[start : start + batch] = yield from self._test(dataset, gains)
             state["done"] = start + batch

@@ -9,6 +9,7 @@ from rami_engine.kernels.tree.messages import NO_SIDE, Side, copy_lengths, propa
 from rami_engine.kernels.vector.chunk import PROPAGATE
 
 CENTRE = 4
+_LEAST_ADVANCE = 0.02
 
 
 @routine
@@ -57,8 +58,11 @@ def fit_node(engine: Engine) -> float:
 
 
 @routine
-def fit_quartet(engine: Engine, hopeless: float, passes: int) -> float:
-    """Fit the branch between arms 0 and 1 and arms 2 and 3; then, unless that scores below `hopeless`, the arms."""
+def fit_quartet(engine: Engine, hopeless: float, passes: int, goal: float) -> float:
+    """Fit the branch between arms 0 and 1 and arms 2 and 3; then, unless that scores below `hopeless`, the arms.
+
+    A pass is the last if it gains about the tolerance for each arm, or a fiftieth of what is left to the `goal`.
+    """
     arms, centre, score = engine.arms, trial_lengths(engine, CENTRE), 0.0
     for arm in range(4):
         send(engine, arm)
@@ -72,6 +76,6 @@ def fit_quartet(engine: Engine, hopeless: float, passes: int) -> float:
                 score = _fit_arm(engine, arm, (arms[arm ^ 1], across))
                 send(engine, arm)
             release(engine.cache, across)
-        if score - before < 4.0 * engine.tolerance:
+        if score - before < max(4.0 * engine.tolerance, _LEAST_ADVANCE * (goal - score)):
             break
     return score

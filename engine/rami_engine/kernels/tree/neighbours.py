@@ -46,16 +46,18 @@ def fit_until_wanted(
         if position & 1:
             swapped, kept = kept, swapped
         subtrees = back[swapped], back[turn[turn[link]]], back[turn[link]], back[kept]
-        near = message(engine, subtrees[0]), message(engine, subtrees[1])
-        far = message(engine, subtrees[2]), message(engine, subtrees[3])
         copy_lengths(engine, centre, lengths_of(engine, link), 0.5)
-        score = fit_length(engine, near, far, centre)
-        release_side(cache, near)
-        release_side(cache, far)
+        score = cutoff
+        if cutoff > -np.inf:
+            near = message(engine, subtrees[0]), message(engine, subtrees[1])
+            far = message(engine, subtrees[2]), message(engine, subtrees[3])
+            score = fit_length(engine, near, far, centre)
+            release_side(cache, near)
+            release_side(cache, far)
         if score + margin >= cutoff or score <= current <= score + margin:
             for arm in range(4):
                 open_arm(engine, arm, side_of(engine, subtrees[arm]), lengths_of(engine, subtrees[arm]), 1.0)
-            score = fit_quartet(engine, -1e300, passes)
+            score = fit_quartet(engine, -1e300, passes, current)
             if score >= cutoff:
                 across = propagated(engine, (arms[2], arms[3]), centre, 1.0)
                 score = joined_score(engine, (arms[0], arms[1]), across)

@@ -52,7 +52,7 @@ def _fit_neighbour(engine: Engine, link: int, neighbour: int, hopeless: float) -
     subtrees = _subtrees(engine, link, neighbour)
     for arm in range(4):
         open_arm(engine, arm, side_of(engine, subtrees[arm]), lengths_of(engine, subtrees[arm]), 1.0)
-    return fit_quartet(engine, hopeless, _PASSES)
+    return fit_quartet(engine, hopeless, _PASSES, -1e300)
 
 
 @routine
