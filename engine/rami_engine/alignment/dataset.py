@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from rami_engine.alignment.differences import Differences
 from rami_engine.plain import plain
 
+_WITNESSES = 64
+
 
 @plain
 class DataType(StrEnum):
@@ -66,6 +68,12 @@ class Partition:
     def common_states(self) -> NDArray[np.uint32]:
         """[pattern]. The mask of the states that every taxon may have."""
         return np.bitwise_and.reduce(self.masks)
+
+    @cached_property
+    def known_share(self) -> float:
+        """About the share of the cells that are no gaps."""
+        rows = self.masks[:: -(-len(self.masks) // _WITNESSES)]
+        return float(np.count_nonzero(rows != (1 << self.states) - 1) / max(rows.size, 1))
 
     @cached_property
     def first_sites(self) -> NDArray[np.int64]:

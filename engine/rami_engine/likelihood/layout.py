@@ -44,12 +44,14 @@ def gap_order(partition: Partition) -> NDArray[np.intp] | None:
         return None
     deciding = np.argsort(np.abs(known.mean(1) - 0.5), kind="stable")
     order = np.lexsort(np.packbits(known[deciding], axis=0)[::-1])
-    before, after = (_groups(each, PATTERNS_PER_BIT).sum() for each in (known, known[:, order]))
+    before, after = (_groups(each, PATTERNS_PER_BIT).sum() for each in (known, known.take(order, 1)))
     return order if after < before else None
 
 
 def _groups(known: NDArray[np.bool_], size: int) -> NDArray[np.bool_]:
-    return np.logical_or.reduceat(known, np.arange(0, known.shape[1], size), axis=1)
+    """`size` is a multiple of eight."""
+    octets = np.packbits(known, axis=1) != 0
+    return octets if size == 8 else np.logical_or.reduceat(octets, np.arange(0, octets.shape[1], size // 8), axis=1)
 
 
 def presence_words(known: NDArray[np.bool_], width: int) -> NDArray[np.int64]:
@@ -64,9 +66,9 @@ def cut(partition: Partition, width: int) -> Layout:
     blocks, order = -(-partition.patterns // width), gap_order(partition)
     count = -(-blocks * width // chunk_patterns(partition.states))
     spans = [slice(blocks * index // count * width, blocks * (index + 1) // count * width) for index in range(count)]
-    pieces = [
-        _piece(partition.masks[:, span if order is None else order[span]], partition.states, width) for span in spans
-    ]
+    masks = partition.masks
+    parts = (masks[:, span] if order is None else masks.take(order[span], 1) for span in spans)
+    pieces = [_piece(part, partition.states, width) for part in parts]
     return Layout(pieces, np.arange(partition.patterns) if order is None else np.argsort(order))
 
 

@@ -10,6 +10,7 @@ _SPARE_SLOTS = 16
 _SCORING_SLOTS = 9
 """The subtree, a shortlist of up to four, the halfway message, and a new message with its two inputs."""
 _WIDEST = 16
+_MANY_TAXA = 400
 _MOST_SCRATCH_BYTES = 128 << 20
 _AMPLE_BYTES = 2 << 30
 """Up to here wide rounds of regrafts keep all the messages that they may need again, if the budget allows."""
@@ -103,5 +104,9 @@ def divisible_bytes(
 
 
 def useful_threads(partitions: Sequence[Partition]) -> int:
-    """A thread needs several chunks in each batch, or waiting for the others costs more than it saves."""
-    return max(1, int(sum(partition.patterns / chunk_patterns(partition.states) for partition in partitions) / 2))
+    """A thread needs several chunks in each batch, or waiting for the others costs more than it saves.
+
+    On many taxa the batches are long and their messages are not in cache, so one chunk is enough.
+    """
+    chunks = sum(partition.patterns / chunk_patterns(partition.states) for partition in partitions)
+    return max(1, round(chunks) if len(partitions[0].masks) >= _MANY_TAXA else int(chunks / 2))
