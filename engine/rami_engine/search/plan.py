@@ -10,6 +10,7 @@ from rami_engine.search.options import Searched, SearchOptions, negligible_gain
 from rami_engine.search.regions import plan as regions
 from rami_engine.search.unit import Search
 from rami_engine.trees.topology import Topology
+from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import stream_seed
 
@@ -55,7 +56,7 @@ def search_trees(
     starts += [("parsimony", parsimony[index] if index < len(parsimony) else None) for index in range(counts[0])]
     starts += [("random", None)] * counts[1]
     units = [_numbered(template, index, start=start, topology=tree) for index, (start, tree) in enumerate(starts)]
-    searches = "1 search" if len(units) == 1 else f"{len(units)} searches"
+    searches = counted(len(units), "search", "searches")
     yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
     if options.strategy != "adaptive":
         return (yield from run_all(units))

@@ -26,6 +26,7 @@ from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.pruning import attach_taxa, keep_taxa
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
+from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
@@ -149,7 +150,7 @@ def search_genomes(model: Model, options: SearchOptions, given: Sequence[Given])
         )
         for index, (start, tree) in enumerate(starts)
     ]
-    searches = "1 search" if len(units) == 1 else f"{len(units)} searches"
+    searches = counted(len(units), "search", "searches")
     yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
     if options.strategy != "adaptive":
         return (yield from run_all(units))

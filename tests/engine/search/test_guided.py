@@ -77,7 +77,7 @@ def test_adding_by_descent_is_as_parsimonious_as_trying_every_branch(monkeypatch
     dataset, _, _ = twin.random_case(1, (4, "JC"), taxa=400, sites=200, mean=0.04)
     scores = []
     for exhaustive in (400, 40):
-        monkeypatch.setattr(starts, "_EXHAUSTIVE_TAXA", exhaustive)
+        monkeypatch.setattr(starts, "EXHAUSTIVE_TAXA", exhaustive)
         builder = starts.TreeBuilder(pack_sites(dataset))
         finish(builder.grow(1))
         grown = builder.result()[1]

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from rami_engine import sources
 from rami_engine.likelihood import records
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.likelihood.options import BranchOptions
@@ -140,6 +141,15 @@ def test_a_search_by_regions_does_as_well_as_the_true_tree(small_regions, strate
     truth = finish(FitTree(key="", topology=true, models=models).run(Workspace(dataset), {}))
     assert fit.log_likelihood > truth.log_likelihood - 0.1
     np.testing.assert_allclose(fit.patterns, twin.pattern_log_likelihoods(dataset, fit.topology, fit.models), atol=1e-9)
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_search_cites_the_ratchet_only_if_it_ran(small_regions, monkeypatch, is_long):
+    monkeypatch.setattr(plan, "_LONG_SCALE", 0.0 if is_long else np.inf)
+    dataset, _, models = twin.random_case(3, (4, "HKY+G"), taxa=30, sites=100, mean=0.05)
+    searching = search_trees(dataset, models, SearchOptions(strategy="fast"), difficulty=None)
+    (search,) = execute(searching, Workspace(dataset))
+    assert set(search.sources) == {sources.PARSIMONY} | (set() if is_long else {sources.RATCHET, sources.FUSION})
 
 
 def test_neither_the_order_of_the_units_nor_the_memory_changes_a_bit(small_regions):

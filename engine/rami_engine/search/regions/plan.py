@@ -17,6 +17,7 @@ from rami_engine.search.regions.passes import run_pass
 from rami_engine.search.regions.whole import Begin, Fuse, Refit, ScoreDraft
 from rami_engine.search.starts import MakeStart
 from rami_engine.trees.topology import Topology
+from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, together
 from rami_engine.work.unit import stream_seed
 
@@ -83,6 +84,8 @@ class _Series:
     options: SearchOptions
     key: str
     span: tuple[float, float] | None = None
+    cited: dict[sources.Source, None] = field(default_factory=dict)
+    """The methods that its steps have used."""
     _numbers: "itertools.count[int]" = field(default_factory=lambda: itertools.count(1))
 
     def _next(self, share: float) -> tuple[str, tuple[float, float] | None]:
@@ -104,13 +107,17 @@ class _Series:
 
     def passed(self, draft: Draft, step: Pass, share: float) -> Plan[Draft]:
         key, span = self._next(share)
+        self.cited |= dict.fromkeys((sources.RATCHET, sources.FUSION) if step.turns else ())
         return run_pass(key, draft, step, self.options.branches, self._seed(key), span)
 
-    def side_by_side(self, count: int, share: float) -> list["_Series"]:
+    def part(self, share: float) -> "_Series":
+        """Several steps that together take this share."""
         key, span = self._next(share)
-        return [
-            _Series(self.dataset, self.options, f"{key}.{index}", None if index else span) for index in range(count)
-        ]
+        return _Series(self.dataset, self.options, f"{key}.0", span, self.cited)
+
+    def fuse(self, drafts: Sequence[Draft], share: float) -> Plan[Draft]:
+        self.cited[sources.FUSION] = None
+        return self.unit(Fuse, share, drafts=tuple(drafts))
 
     def refit(self, draft: Draft, tolerance: float, share: float) -> Plan[Draft]:
         return self.unit(Refit, share, draft=draft, epsilon=max(-draft.score * tolerance, 0.05))
@@ -138,7 +145,7 @@ class _Series:
         explored = yield from self.passed(draft, _EXPLORE, 0.25)
         if _work(self.dataset) <= _MODERATE_WORK:
             return dataclasses.replace(explored, awake=np.ones_like(explored.awake))
-        fused = yield from self.unit(Fuse, 0.02, drafts=(draft, explored))
+        fused = yield from self.fuse((draft, explored), 0.02)
         return dataclasses.replace(fused, agreed=None)
 
     def _further(self, draft: Draft) -> Pass:
@@ -168,7 +175,7 @@ class _Series:
 
     def searched(self, kind: str, start: Topology, draft: Draft) -> Plan[Searched]:
         fit = yield from self.unit(ScoreDraft, 1.0, draft=draft)
-        cited = (sources.PARSIMONY,) * (kind == "parsimony") + (sources.RATCHET, sources.FUSION)
+        cited = (sources.PARSIMONY,) * (kind == "parsimony") + tuple(self.cited)
         return Searched(kind, start, fit, key=self.key, sources=cited)
 
 
@@ -176,8 +183,7 @@ def _alone(series: _Series, models: Sequence[Model], kind: str, topology: Topolo
     if kind == "random":
         topology = yield from run(MakeStart(key=f"{series.key}/start", kind=kind, seed=series._seed(series.key)))
     is_auto = series.options.strategy == "auto"
-    (first,) = series.side_by_side(1, 0.25 if is_auto else 0.7)
-    start, draft = yield from first.climb(models, topology)
+    start, draft = yield from series.part(0.25 if is_auto else 0.7).climb(models, topology)
     if is_auto:
         draft = yield from series.deepen(draft)
     return (yield from series.searched(kind, start, (yield from series.finish(draft))))
@@ -211,7 +217,7 @@ def search_by_regions(
         return _Series(dataset, options, f"{key}/{index + 1}", span)
 
     if starts:
-        count = "1 search" if len(starts) == 1 else f"{len(starts)} searches"
+        count = counted(len(starts), "search", "searches")
         yield Note(f"Running {count} by regions, with the {options.strategy} strategy.", stage="search")
         spans = list(itertools.pairwise(index / len(starts) for index in range(len(starts) + 1)))
         plans = [_alone(series(index, spans[index]), models, *start) for index, start in enumerate(starts)]
@@ -225,6 +231,6 @@ def search_by_regions(
             searches.append(searched)
             drafts.append(draft)
     last, ranked = series(len(drafts), (0.4, 1.0)), sorted(drafts, key=lambda draft: -draft.score)
-    draft = yield from last.unit(Fuse, 0.01, drafts=tuple(ranked))
+    draft = yield from last.fuse(ranked, 0.01)
     draft = yield from last.finish((yield from last.deepen(draft)))
     return [*searches, (yield from last.searched("best", searches[drafts.index(ranked[0])].fit.topology, draft))]

@@ -182,8 +182,6 @@ class Fuse(OnWholeTree[Draft]):
                 yield from climber.fuse(draft.topology)
         trees = topology_splits([draft.topology for draft in self.drafts])
         agreed = functools.reduce(np.intersect1d, [tree.distinct for tree in trees])
-        if first.agreed is not None:
-            agreed = np.intersect1d(agreed, first.agreed)
         fused = dataclasses.replace(first, topology=likelihood.topology(), agreed=agreed, gain=climber.score - before)
         return dataclasses.replace(fused, awake=fused.doubtful(), score=score + fused.gain)
 
