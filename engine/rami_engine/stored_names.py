@@ -46,6 +46,7 @@ CLASSES = {
     "MakeStart": "search.starts.MakeStart",
     "FindUnresolved": "search.ties.FindUnresolved",
     "Search": "search.unit.Search",
+    "WarmLargeStart": "search.warming.WarmLargeStart",
     "VisitBlock": "selection.blocks.VisitBlock",
     "TabulateRates": "selection.estimates.TabulateRates",
     "RateEstimate": "selection.estimates.RateEstimate",

@@ -15,7 +15,9 @@ from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.models.parse import default_model
 from rami_engine.pipeline.work import Host, Output, Work
 from rami_engine.search.plan import SearchOptions, search_trees
+from rami_engine.search.regions.plan import search_by_regions
 from rami_engine.search.starts import MakeStart
+from rami_engine.search.warming import WarmLargeStart
 from rami_engine.sparse.warming import WarmSparse
 from rami_engine.support.distances import measure_distances
 from rami_engine.support.options import METRICS, SupportOptions
@@ -64,6 +66,8 @@ def _every_kind_of_work(dataset: Dataset) -> Plan[None]:
     difficulty = yield from predict_difficulty(dataset, options.seed)
     searches = yield from search_trees(dataset, models, options, difficulty=difficulty.value)
     best = searches[0].fit
+    yield from run(WarmLargeStart(key="large-start"))
+    yield from search_by_regions(dataset, models, dataclasses.replace(options, strategy="fast"), key="regions")
     yield from run(Ancestral(key="ancestral", fit=best, branches=options.branches))
     yield from estimate_support(dataset, best, SupportOptions(metrics=METRICS, replicates=2))
     if any(partition.type is DataType.DNA for partition in dataset.partitions):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rami_engine.kernels.parsimony.scan import Scan
 
 _VECTORS_BETWEEN_YIELDS = 20_000_000
-_EXHAUSTIVE_TAXA = 600
+EXHAUSTIVE_TAXA = 600
 """Up to here every branch is tried for each taxon and each subtree, which takes quadratic time."""
 _LOCAL_STEPS = 200
 """About the branches that are scored for a taxon or a subtree beyond that."""
@@ -76,7 +76,7 @@ class TreeBuilder:
             order, clades, parents = _root_constraint(constraint, names, order)
         tops = np.full_like(parents, -1)
         self._constrained = constraint is not None
-        few = self._taxa if self._constrained or not len(self._sites.weights) else min(self._taxa, _EXHAUSTIVE_TAXA)
+        few = self._taxa if self._constrained or not len(self._sites.weights) else min(self._taxa, EXHAUSTIVE_TAXA)
         for first in range(0, few, self._moves_between_yields):
             if first:
                 yield Progress()
@@ -92,7 +92,7 @@ class TreeBuilder:
     def polish(self, seed: int) -> Steps[None]:
         """Make SPR moves until none lowers the score."""
         links = len(self.growth.back)
-        if self._taxa > _EXHAUSTIVE_TAXA and not self._constrained:
+        if self._taxa > EXHAUSTIVE_TAXA and not self._constrained:
             yield from self._polish_nearby(seed)
             return
         first, unchecked, since_yield = self._taxa, links - self._taxa, 0
