@@ -167,6 +167,12 @@ def test_weak_branches_and_clades_collapse(page, tmp_path):
     assert sorted(texts(page, "taxa")) == sorted(NAMES)
 
 
+def test_a_question_mark_is_no_category_and_na_is_one(page, tmp_path):
+    rows = [[name, ["EU", "NA", "?", ""][index % 4]] for index, name in enumerate(NAMES)]
+    show(page, tmp_path, example_report(NAMES), Table("t.csv", ["name", "region"], rows))
+    assert page.locator("#legend text").all_text_contents() == ["region", "EU", "NA"]
+
+
 @pytest.mark.parametrize("layout", ["rectangular", "circular"])
 def test_metadata_colours_and_labels_the_view_and_its_exports(page, tmp_path, layout):
     hosts = ["</script><img src=x>", "bat"]

@@ -24,7 +24,7 @@ function asNumber(text) {
 function colouring(title, cells) {
   const counts = new Map();
   for (const text of cells.values()) counts.set(text, (counts.get(text) ?? 0) + 1);
-  counts.delete("");
+  for (const blank of ["", "?"]) counts.delete(blank);
   // "NA" is a gap among numbers, and North America among regions.
   const known = [...counts.keys()].filter((text) => !MISSING.test(text));
   let colours, entries;
