@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from rami_engine import sources
+from rami_engine.alignment.dataset import Dataset, DataType
+from rami_engine.alignment.patterns import make_partition
 from rami_engine.likelihood import records
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.likelihood.options import BranchOptions
@@ -211,3 +213,14 @@ def test_only_where_searches_disagree_is_doubtful():
     fused = finish(Fuse(key="", drafts=drafts, branches=BRANCHES).run(Workspace(dataset), {}))
     assert topology_split_set(fused.topology) == topology_split_set(true)
     assert fused.doubtful().sum() == 10 and fused.doubtful()[link]
+
+
+@pytest.mark.parametrize(
+    ("taxa", "patterns", "strategies"),
+    [(199, 10, ""), (200, 10, "auto"), (400, 10, "auto fast"), (100, 1400, ""), (100, 1500, "auto"), (23, 20_000, "")],
+)
+def test_auto_turns_to_regions_at_half_the_size_that_fast_does(taxa, patterns, strategies):
+    masks = np.uint32(1) << np.random.default_rng(1).integers(4, size=(taxa, patterns), dtype=np.uint32)
+    dataset = Dataset(tuple(map(str, range(taxa))), (make_partition(masks, DataType.DNA, 4),))
+    found = [each for each in ("auto", "fast", "standard") if plan.suits(dataset, (), SearchOptions(strategy=each))]
+    assert found == strategies.split()

@@ -25,6 +25,8 @@ _LEAST_TAXA = 24
 """Fewer say too little of a site's category."""
 _LEAST_WORK = 1_200_000
 _MANY_TAXA = 400
+_AUTO_WEIGHT = 2
+"""Data count this many times their size under `auto`, whose ordinary form runs up to eight whole searches."""
 _MODERATE_WORK = 10_000_000
 """Up to here `auto` can afford more searches, and dearer rounds."""
 _MOST_SEARCHES = 6
@@ -73,7 +75,9 @@ def suits(dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> 
         return False
     if any(model.mixture for model in models):
         return dataset.taxa >= _LEAST_TAXA // 2
-    return dataset.taxa >= _MANY_TAXA or (dataset.taxa >= _LEAST_TAXA and _work(dataset) >= _LEAST_WORK)
+    weight = _AUTO_WEIGHT if options.strategy == "auto" else 1
+    has_many_cells = dataset.taxa >= _LEAST_TAXA and weight * _work(dataset) >= _LEAST_WORK
+    return has_many_cells or weight * dataset.taxa >= _MANY_TAXA
 
 
 @dataclass
