@@ -54,9 +54,9 @@ def stage(name: str, results: Path) -> tuple[Path, Path]:
     return alignment, source.with_name(source.name.split(".")[0] + ".nwk")
 
 
-def run_veryfasttree(alignment: Path, model: str) -> dict[str, Any]:
+def run_veryfasttree(alignment: Path, model: str, double_precision: bool) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["-lg"] if model == "LG+G" else ["-nt", "-gtr"]
+        flags = (["-lg"] if model == "LG+G" else ["-nt", "-gtr"]) + ["-double-precision"] * double_precision
         command = ["VeryFastTree", *flags, "-gamma", "-threads", "1", "-out", "tree", str(alignment.resolve())]
         done = run_measured(command, Path(folder), timeout=None, environment={})
         peak = (done.peak_bytes or 0) / 1e6
@@ -99,6 +99,7 @@ def main() -> None:
     parser.add_argument("alignments", nargs="*", help="by default, the eight large ones")
     parser.add_argument("--run", default="fast,auto,veryfasttree", help="contestants, with commas")
     parser.add_argument("--older", default="", metavar="COMMAND", help="the `rami` of another release")
+    parser.add_argument("--double-precision", action="store_true", help="for VeryFastTree, if it hangs without")
     parser.add_argument("--no-score", action="store_true", help="only run and time")
     parser.add_argument("--results", type=Path, default=RESULTS)
     arguments = parser.parse_args()
@@ -116,10 +117,10 @@ def main() -> None:
             files["known"].write_text(json.dumps({"tree": known.read_text()}))
         for each in contestants:
             if not files[each].exists():
-                is_peer = each == "veryfasttree"
-                row = (
-                    run_veryfasttree(alignment, model) if is_peer else run_rami(each, alignment, model, arguments.older)
-                )
+                if each == "veryfasttree":
+                    row = run_veryfasttree(alignment, model, arguments.double_precision)
+                else:
+                    row = run_rami(each, alignment, model, arguments.older)
                 files[each].write_text(json.dumps(row))
         rows = {each: json.loads(file.read_text()) for each, file in files.items() if file.exists()}
         for each, row in rows.items():
