@@ -110,5 +110,5 @@ class _Outpost:
         batch.update({"count": count, "streaming": streaming})
         targets = self._spread.targets_of(batch)
         self._run_batch(crew)
-        if len(targets) and chunks.own.stop > chunks.own.start:
-            self._link.send(chunks.results[chunks.own, targets].tobytes())
+        if len(targets) and len(chunks.own):
+            self._link.send(chunks.results[chunks.own[:, None], targets].tobytes())

@@ -7,6 +7,7 @@ gets back the others' results chunk by chunk. It adds them in the chunks' order 
 
 import ctypes
 import functools
+import heapq
 import itertools
 import struct
 import weakref
@@ -36,6 +37,7 @@ from rami_engine.work.team import Link, Team
 from rami_engine.work.travel import encode_dataset
 from rami_engine.work.unit import Workspace
 
+Indices = NDArray[np.intp]
 HEADER = struct.Struct("<qqq")
 """Begins each message: the likelihood's number, the operations of a batch, and whether it streams.
 
@@ -63,6 +65,16 @@ def targets_of(batch: Batch) -> NDArray[np.int64]:
     return operations[1::OPERATION_SIZE][_HAS_RESULT[operations[::OPERATION_SIZE]]]
 
 
+def deal(sizes: Sequence[int], ranks: int) -> Indices:
+    """Each chunk's rank: the one that has least so far. Gaps lie together, so runs of chunks would differ in work."""
+    loads, owners = [(0, rank) for rank in range(ranks)], []
+    for size in sizes:
+        load, rank = loads[0]
+        heapq.heapreplace(loads, (load + size, rank))
+        owners.append(rank)
+    return np.array(owners)
+
+
 class OwnChunks(Chunks):
     """Chunks that belong to another rank have no memory here, are not run, and read as zeros."""
 
@@ -73,11 +85,9 @@ class OwnChunks(Chunks):
 
     def _allocate(self, slots: int) -> None:
         sizes = np.array([self._bytes(chunk, slots) for chunk in self.all])
-        # Each chunk goes to the rank in whose share of the bytes its middle lies.
-        owners = ((sizes.cumsum() - sizes / 2) * self._ranks / sizes.sum()).astype(int)
-        edges = np.searchsorted(owners, range(self._ranks + 1)).tolist()
-        self.spans = [slice(*ends) for ends in itertools.pairwise(edges)]
-        self.own = self.spans[self._rank]
+        owners = deal(sizes.tolist(), self._ranks)
+        self.shares = [np.flatnonzero(owners == rank) for rank in range(self._ranks)]
+        self.own = self.shares[self._rank]
         self._arena = np.empty(sizes[self.own].sum() + 64, np.uint8)
         start = line_in(self._arena)
         for chunk, size, owner in zip(self.all, sizes.tolist(), owners, strict=True):
@@ -92,20 +102,20 @@ class OwnChunks(Chunks):
         shape = chunk.blocks, self._width, model.categories, model.states + 1
         return np.zeros(shape, self._weights.dtype), np.full(1, -1)
 
-    def _sums_in(self, span: slice) -> list[NDArray[Any]]:
-        """Views, family by family."""
+    def _sums_in(self, share: Indices) -> list[tuple[NDArray[Any], Indices]]:
+        """Each family's sums, with the rows of these chunks."""
         starts = itertools.accumulate((len(sums) for sums, _ in self._sums), initial=0)
         pairs = zip(self._sums, starts, strict=False)
-        return [sums[max(0, span.start - start) : max(0, span.stop - start)] for (sums, _), start in pairs]
+        return [(sums, share[(share >= start) & (share < start + len(sums))] - start) for (sums, _), start in pairs]
 
     def give_sums(self) -> list[NDArray[Any]]:
-        given = [sums.copy() for sums in self._sums_in(self.own)]
-        for sums in self._sums_in(self.own):
+        given = [sums[rows] for sums, rows in self._sums_in(self.own)]
+        for sums, _ in self._sums:
             sums.fill(0)
         return given
 
     def give_patterns(self) -> list[Array]:
-        return [chunk.patterns for chunk in self.all[self.own]]
+        return [self.all[index].patterns for index in self.own]
 
 
 class LeadingChunks(OwnChunks):
@@ -127,7 +137,7 @@ class LeadingChunks(OwnChunks):
         for fault in set(answers) - {"", UNKNOWN_DATASET}:
             raise LimitError(fault)
         _living[self._number] = self
-        relay = _relay(self._number, self._links, crew.batch, self.results, self.spans[1:])
+        relay = _relay(self._number, self._links, crew.batch, self.results, self.shares[1:])
         # Kept by the crew, which a helper may hold for longer than these chunks.
         vars(crew)["_relay"], crew.relay = relay, ctypes.cast(relay, ctypes.c_void_p).value or 0
 
@@ -158,19 +168,19 @@ class LeadingChunks(OwnChunks):
         return sum(self._ask("read", slot, partition), super().read(slot, partition))
 
     def pattern_log_likelihoods(self) -> Array:
-        for span, values in zip(self.spans[1:], self._ask("give_patterns"), strict=True):
-            for chunk, own in zip(self.all[span], values, strict=True):
-                chunk.patterns[:] = own
+        for share, values in zip(self.shares[1:], self._ask("give_patterns"), strict=True):
+            for index, own in zip(share, values, strict=True):
+                self.all[index].patterns[:] = own
         return super().pattern_log_likelihoods()
 
     def take_sums(self) -> list[Array]:
-        for span, given in zip(self.spans[1:], self._ask("give_sums"), strict=True):
-            for sums, own in zip(self._sums_in(span), given, strict=True):
-                sums[:] = own
+        for share, given in zip(self.shares[1:], self._ask("give_sums"), strict=True):
+            for (sums, rows), own in zip(self._sums_in(share), given, strict=True):
+                sums[rows] = own
         return super().take_sums()
 
 
-def _relay(number: int, links: Sequence[Link], batch: Batch, results: Array, spans: Sequence[slice]) -> Any:
+def _relay(number: int, links: Sequence[Link], batch: Batch, results: Array, shares: Sequence[Indices]) -> Any:
     """What `batches.flush` calls before and after this rank's own chunks."""
 
     def relay(_crew: int, _batch: int, after: int) -> None:
@@ -181,8 +191,9 @@ def _relay(number: int, links: Sequence[Link], batch: Batch, results: Array, spa
             for link in links:
                 link.send(message)
         elif len(targets := targets_of(batch)):
-            for link, span in zip(links, spans, strict=True):
-                if span.stop > span.start:
-                    results[span, targets] = np.frombuffer(link.receive()).reshape(-1, len(targets), RESULT_SIZE)
+            for link, share in zip(links, shares, strict=True):
+                if len(share):
+                    theirs = np.frombuffer(link.receive()).reshape(-1, len(targets), RESULT_SIZE)
+                    results[share[:, None], targets] = theirs
 
     return _Callback(relay)

@@ -10,6 +10,7 @@ import pytest
 
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.outpost import HoldChunks
+from rami_engine.likelihood.spread import deal
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
 from rami_engine.plain import encode
@@ -64,3 +65,11 @@ def test_a_rank_holds_its_share_of_the_messages_and_can_read_them_all(ranks):
         assert first.evaluate() == alone.evaluate()
         assert all(map(np.array_equal, first.partials(dataset.taxa), alone.partials(dataset.taxa)))
     assert first.chunks.nbytes <= 0.6 * alone.chunks.nbytes
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 7])
+def test_ranks_get_even_shares_of_every_stretch_of_chunks(ranks):
+    sizes = np.random.default_rng(ranks).integers(1, 100, 60)
+    owners = deal(sizes.tolist(), ranks)
+    for end in range(1, len(sizes) + 1):
+        assert np.ptp(np.bincount(owners[:end], sizes[:end], ranks)) <= sizes.max()
