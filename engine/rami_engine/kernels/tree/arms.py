@@ -9,7 +9,7 @@ from rami_engine.kernels.tree.messages import NO_SIDE, Side, copy_lengths, propa
 from rami_engine.kernels.vector.chunk import PROPAGATE
 
 CENTRE = 4
-_LEAST_ADVANCE = 0.02
+_LEAST_ADVANCE = 0.005
 
 
 @routine
@@ -61,7 +61,7 @@ def fit_node(engine: Engine) -> float:
 def fit_quartet(engine: Engine, hopeless: float, passes: int, goal: float) -> float:
     """Fit the branch between arms 0 and 1 and arms 2 and 3; then, unless that scores below `hopeless`, the arms.
 
-    A pass is the last if it gains about the tolerance for each arm, or a fiftieth of what is left to the `goal`.
+    A pass is the last if it gains about the tolerance for each arm, or 0.5% of what is left to the `goal`.
     """
     arms, centre, score = engine.arms, trial_lengths(engine, CENTRE), 0.0
     for arm in range(4):
