@@ -105,7 +105,10 @@ class Service(RamiServicer):
                 submitted.add_done_callback(self._pause_new)
             raise
         message = self._describe(job)
-        message.known = known
+        message.known = known is not None
+        if known is not None and known.state != pb.SUCCEEDED and message.state == pb.SUCCEEDED:
+            # It has ended since it was resumed, and must not pass for one that had finished before.
+            message.state, message.seconds = pb.RUNNING, known.seconds
         return message
 
     @_rpc
@@ -236,10 +239,10 @@ class Service(RamiServicer):
                 message.ClearField("seconds_left")
         return message
 
-    def _pause_new(self, submitted: "Future[tuple[Job, bool]]") -> None:
+    def _pause_new(self, submitted: "Future[tuple[Job, pb.Job | None]]") -> None:
         if not submitted.cancelled() and submitted.exception() is None:
             job, known = submitted.result()
-            if not known:
+            if known is None:
                 self.quick.submit(self._manager.pause, job.id)
 
 

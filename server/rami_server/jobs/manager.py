@@ -82,8 +82,8 @@ class Manager:
             jobs=[(self.peek(row.id) or row).as_message() for row in rows], next_page_token=token
         )
 
-    def submit(self, submission: pb.SubmitRequest) -> tuple[Job, bool]:
-        """The job, and whether it was known."""
+    def submit(self, submission: pb.SubmitRequest) -> tuple[Job, pb.Job | None]:
+        """The job and, if it was known, what it was like before this call."""
         if not 0 <= submission.time_limit_seconds < math.inf:
             raise InputError(f"The time limit is {submission.time_limit_seconds:g} seconds. Give a number above 0.")
         wanted, notice = identify(submission.request), ""
@@ -95,7 +95,7 @@ class Manager:
                 wanted = dataclasses.replace(wanted, id=old.id)
         with self._exclusive(wanted.id):
             job = self._load(wanted.id)
-            known = job is not None and not submission.redo
+            known = None if job is None or submission.redo else job.as_message()
             if job is None or submission.redo:
                 job = self._create(wanted, submission, replacing=job, notice=notice)
             elif job.is_running:
