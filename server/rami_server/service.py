@@ -106,9 +106,11 @@ class Service(RamiServicer):
             raise
         message = self._describe(job)
         message.known = known is not None
-        if known is not None and known.state != pb.SUCCEEDED and message.state == pb.SUCCEEDED:
-            # It has ended since it was resumed, and must not pass for one that had finished before.
-            message.state, message.seconds = pb.RUNNING, known.seconds
+        if known is not None and known.state != pb.SUCCEEDED:
+            # Tell it as it was resumed: the client shows what it has logged since, and it may even have ended.
+            message.seconds = known.seconds
+            if message.state == pb.SUCCEEDED:
+                message.state = pb.RUNNING
         return message
 
     @_rpc
