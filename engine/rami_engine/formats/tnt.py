@@ -17,8 +17,9 @@ from rami_engine.formats.text import line_at
 from rami_engine.wording import counted, shown
 
 START = re.compile(r"(?:^|;)[ \t]*+xread\b", re.IGNORECASE | re.MULTILINE)
+# The title is an atomic group, because Python 3.11.2 mismatches the same as a possessive repeat.
 _COUNTS = re.compile(
-    r"\s*+(?:/[^\n']*+)?\s*+(?:'(?:[^']|'(?!\s*+[0-9]+\s+[0-9]))*+')?\s*+([0-9]{1,18})\s+([0-9]{1,18})"
+    r"\s*+(?:/[^\n']*+)?\s*+(?:'(?>(?:[^']|'(?!\s*+[0-9]+\s+[0-9]))*)')?\s*+([0-9]{1,18})\s+([0-9]{1,18})"
 )
 _BLOCK = re.compile(r"^[ \t]*&[ \t]*(?:\[([^\]]*)\])?", re.MULTILINE)
 _CELL = re.compile(r"\[([^\[\]]*)\]")
