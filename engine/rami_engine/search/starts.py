@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _VECTORS_BETWEEN_YIELDS = 20_000_000
 EXHAUSTIVE_TAXA = 600
 """Up to here every branch is tried for each taxon and each subtree, which takes quadratic time."""
+_EXHAUSTIVE_WORDS = 20_000_000
+"""Taxa times the words of all tips, up to which every branch is tried for each subtree."""
 _LOCAL_STEPS = 200
 """About the branches that are scored for a taxon or a subtree beyond that."""
 _POLISHING_ROUNDS = 4
@@ -92,7 +94,8 @@ class TreeBuilder:
     def polish(self, seed: int) -> Steps[None]:
         """Make SPR moves until none lowers the score."""
         links = len(self.growth.back)
-        if self._taxa > EXHAUSTIVE_TAXA and not self._constrained:
+        is_dear = self._taxa > EXHAUSTIVE_TAXA or self._taxa * self._sites.tips.size > _EXHAUSTIVE_WORDS
+        if is_dear and not self._constrained:
             yield from self._polish_nearby(seed)
             return
         first, unchecked, since_yield = self._taxa, links - self._taxa, 0

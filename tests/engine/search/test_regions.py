@@ -19,7 +19,7 @@ from rami_engine.search.options import SearchOptions
 from rami_engine.search.plan import search_trees
 from rami_engine.search.regions import plan
 from rami_engine.search.regions.borders import problem_of
-from rami_engine.search.regions.categories import INVARIANT, groups_of, likeliest_categories
+from rami_engine.search.regions.categories import INVARIANT, drawn_categories, groups_of
 from rami_engine.search.regions.cutting import Region, cut, join
 from rami_engine.search.regions.draft import Draft, Pass
 from rami_engine.search.regions.passes import SearchRegion, Survey
@@ -100,7 +100,7 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
     draft, generator = draft_of(topology, models), np.random.default_rng(1)
     workspace = Workspace(dataset)
     # Duplicates stay, so that the twin can score the same tree.
-    categories = None if whole_model else finish(likeliest_categories(workspace, topology, models, BRANCHES, {}))[0]
+    categories = None if whole_model else finish(drawn_categories(workspace, topology, models, BRANCHES, {}))[0]
     whole = held_likelihood(workspace, draft, categories, BRANCHES)
     searched, searched_models = whole.workspace.dataset, whole.start_models
     before = twin.log_likelihood(searched, topology, searched_models)
@@ -117,16 +117,22 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
         assert own[1].evaluate() - own[0].evaluate() == pytest.approx(expected, abs=0.02)
 
 
-def test_each_pattern_gets_the_twins_likeliest_category():
+def test_the_categories_are_drawn_from_the_twins_posterior():
     dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
-    (part,) = dataset.partitions
-    (categories, score) = finish(likeliest_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+    part = dataclasses.replace(dataset.partitions[0], weights=dataset.partitions[0].weights * 400)
+    dataset = Dataset(dataset.names, (part,))
+    (categories, score) = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
     whole = np.exp(twin.pattern_log_likelihoods(dataset, topology, [model]))
     joint = np.exp([twin.pattern_log_likelihoods(dataset, topology, [each]) for each in category_models(model)])
     joint *= category_rates(model)[1][:, None] * (1 - model.invariant_share)
-    expected = np.vstack([whole - joint.sum(0), joint]).argmax(0) + INVARIANT
-    assert categories.chosen[0].tolist() == expected.tolist() and len(set(expected)) > 2
-    assert score == pytest.approx(part.weights @ np.log(whole), abs=0.01)
+    posterior = np.vstack([whole - joint.sum(0), joint]).clip(0) / whole
+    counts = np.zeros_like(posterior)
+    np.add.at(counts, (categories.chosen[0] - INVARIANT, np.arange(part.patterns).repeat(part.weights)), 1)
+    deviations = np.sqrt(part.weights * posterior * (1 - posterior) + 1)
+    assert np.abs((counts - part.weights * posterior) / deviations).max() < 4.5
+    assert score / 400 == pytest.approx(part.weights @ np.log(whole) / 400, abs=0.01)
+    held = groups_of(dataset, [model], categories)
+    assert [group.weights.tolist() for group in held] == [row[row > 0].tolist() for row in counts[1:]]
 
 
 @pytest.mark.parametrize("strategy", ["fast", "auto"])

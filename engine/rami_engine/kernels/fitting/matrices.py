@@ -113,7 +113,7 @@ def unsymmetrise(frequencies: Reals, eigenvalues: Reals, vectors: Reals, from_ei
 
 @brief
 def write_matrices(memory: NDArray[Any], start: int, matrices: Reals, components: NDArray[np.intp], width: int) -> None:
-    """Into each partition's row of `memory`, as [component, vector, state, lane]."""
+    """Into each partition's row of `memory`, as [component, vector, state, lane], and the sums that `simd` names."""
     states = matrices.shape[2]
     vectors = (states + width - 1) // width
     for part in range(len(matrices)):
@@ -122,6 +122,13 @@ def write_matrices(memory: NDArray[Any], start: int, matrices: Reals, components
                 at = start + (index * vectors + column // width) * states * width + column % width
                 for row in range(states):
                     memory[part, at + row * width] = matrices[part, components[index], row, column]
+            if states % width:
+                at = start + (index * vectors + vectors - 1) * states * width + states % width
+                for row in range(states):
+                    whole = 0.0
+                    for column in range(states):
+                        whole += matrices[part, components[index], row, column]
+                    memory[part, at + row * width] = whole
 
 
 @brief

@@ -24,8 +24,10 @@ from rami_engine.kernels.vector.chunk import (
     Batch,
     Chunk,
 )
+from rami_engine.kernels.vector.columns import columns
 from rami_engine.kernels.vector.simd import (
     Memory,
+    Row,
     Vector,
     exponent_of,
     if_above,
@@ -48,6 +50,7 @@ from rami_engine.kernels.vector.slots import (
     NO_EXPONENT,
     as_reals,
     as_words,
+    is_plain_tip,
     is_present,
     least_probability,
     narrowed,
@@ -58,6 +61,7 @@ from rami_engine.kernels.vector.slots import (
     table_of,
     table_size,
     tip,
+    tip_masks,
     write_ones,
 )
 from rami_engine.kernels.vector.vector_math import expm1, scale, scaled_log
@@ -92,6 +96,15 @@ def _decay(chunk: Chunk, length: float, decays: Memory) -> int:
 
 
 @inline
+def _through_eigenvectors(chunk: Chunk, diagonals: Memory, category: int, row: int) -> Row:
+    """One row of vectors of U diag(diagonals[category]) V."""
+    process, component = chunk.process, category * chunk.process.component_step * _matrix_size(diagonals)
+    scaled = numbers(diagonals, category * diagonals.states)
+    scaled *= load_row(view(process.to_eigen, diagonals) + (component + row))
+    return transform(view(process.from_eigen, diagonals) + component, scaled)
+
+
+@inline
 def _propagate(chunk: Chunk, slots: Memory, operation: Integers, length: float, scratch: Memory) -> None:
     process, states, size = chunk.process, slots.states, _matrix_size(slots)
     first, second = operation[2], operation[3]
@@ -105,10 +118,8 @@ def _propagate(chunk: Chunk, slots: Memory, operation: Integers, length: float, 
         return
     matrices = scratch + _decay(chunk, length, scratch)
     for category in range(process.categories):
-        component = category * process.component_step * size
         for row in range(0, size, states):
-            decayed = numbers(scratch, category * states) * load_row(view(process.to_eigen, slots) + (component + row))
-            change = transform(view(process.from_eigen, slots) + component, decayed)
+            change = _through_eigenvectors(chunk, scratch, category, row)
             identity = load_row(view(process.identity, slots) + row)
             matrices[category * size + row] = maximum(identity + change, least_probability(slots))
     target = slots + operation[1] * chunk.slot_size
@@ -116,10 +127,15 @@ def _propagate(chunk: Chunk, slots: Memory, operation: Integers, length: float, 
         if not is_present(wanted, block, slots):
             continue
         sources, at = narrowed(chunk, slots, first, second, words, block), block * process.categories * (states + 1)
+        is_plain = is_plain_tip(chunk, slots, sources[0], block)
         for category in range(process.categories):
-            partials, exponent = side(chunk, slots, sources, block, at)
-            target[at] = transform(matrices + category * size, partials)
-            target[at + states] = exponent
+            if is_plain:
+                target[at] = columns(matrices + category * size, tip_masks(chunk, slots, ~sources[0], block))
+                target[at + states] = zeros(slots)
+            else:
+                partials, exponent = side(chunk, slots, sources, block, at)
+                target[at] = transform(matrices + category * size, partials)
+                target[at + states] = exponent
             at += states + 1
 
 
@@ -177,13 +193,17 @@ def _spectrum(chunk: Chunk, slots: Memory, operation: Integers, scratch: Memory)
         top, present = invariant_exponent, is_present(both, block, slots)
         near_sources = narrowed(chunk, slots, operation[2], operation[3], near_words, block)
         far_sources = narrowed(chunk, slots, operation[4], operation[5], far_words, block)
+        is_plain = is_plain_tip(chunk, slots, near_sources[0], block)
         for category in range(process.categories):
             to_eigen = view(process.to_eigen, slots) + category * process.component_step * _matrix_size(slots)
             near, near_exponent = side(chunk, slots, near_sources, block, at)
             far, far_exponent = side(chunk, slots, far_sources, block, at)
             scratch[2 * category] = total(numbers(frequencies, category * states) * near * far)
             scratch[2 * category + 1] = near_exponent + far_exponent
-            if present:
+            if present and is_plain:
+                masks = tip_masks(chunk, slots, ~near_sources[0], block)
+                table[category * (states + 1)] = transform(to_eigen, far) * columns(to_eigen, masks)
+            elif present:
                 table[category * (states + 1)] = transform(to_eigen, near) * transform(to_eigen, far)
             top = maximum(top, near_exponent + far_exponent)
             at += states + 1
@@ -271,7 +291,10 @@ def _root_gradient(chunk: Chunk, slots: Memory, operation: Integers, ones: Memor
 def _branch_gradient(
     chunk: Chunk, slots: Memory, operation: Integers, length: float, scratch: Memory, results: Reals
 ) -> None:
-    """Sum the derivatives by the logs of the rates, and by V Q U through the divided differences of exp."""
+    """Sum the derivatives by the logs of the rates, and by V Q U through the divided differences of exp.
+
+    A fixed matrix needs neither side on the eigenvectors: one product with dP/dt does for both.
+    """
     near_words = side_presence(chunk, slots, operation[2], operation[3])
     far_words = side_presence(chunk, slots, operation[4], operation[5])
     results[0] = results[1] = 0.0
@@ -282,9 +305,15 @@ def _branch_gradient(
     for index in range(count):
         scratch[index] = view(process.speeds, slots)[index] * (scratch[index] + 1.0)
     weighted, differences = scratch + count, scratch + (count + states)
-    for index in range(_vectors(process.categories * states * states, slots) * process.free_matrix):
-        difference = expm1(view(process.gaps, slots)[index] * length) * view(process.gap_factors, slots)[index]
-        differences[index] = difference * (expm1(view(process.slower, slots)[index] * length) + 1.0)
+    by_length, size = scratch + count, _matrix_size(slots)
+    if process.free_matrix:
+        for index in range(_vectors(process.categories * states * states, slots)):
+            difference = expm1(view(process.gaps, slots)[index] * length) * view(process.gap_factors, slots)[index]
+            differences[index] = difference * (expm1(view(process.slower, slots)[index] * length) + 1.0)
+    else:
+        for category in range(process.categories):
+            for part in range(0, size, states):
+                by_length[category * size + part] = _through_eigenvectors(chunk, scratch, category, part)
     table, weights = table_of(chunk, slots), view(chunk.weights, slots)
     rate_sums = view(chunk.sums, slots) + (process.categories + 1) * states
     slope_tally = information = widen(zeros(slots))
@@ -294,23 +323,30 @@ def _branch_gradient(
         slope, weight, at = zeros(slots), weights[block], block * process.categories * (states + 1)
         near_sources = narrowed(chunk, slots, operation[2], operation[3], near_words, block)
         far_sources = narrowed(chunk, slots, operation[4], operation[5], far_words, block)
+        is_plain = is_plain_tip(chunk, slots, far_sources[0], block)
         for category in range(process.categories):
-            component = category * process.component_step
-            to_eigen = view(process.to_eigen, slots) + component * _matrix_size(slots)
             near, near_exponent = side(chunk, slots, near_sources, block, at)
             far, far_exponent = side(chunk, slots, far_sources, block, at)
             factor = table[2 * block] * scale(near_exponent + far_exponent - table[2 * block + 1])
-            factor *= number(view(process.weights, slots), category)
-            near, far = transform(to_eigen, near), transform(to_eigen, far)
-            term = factor * total(numbers(scratch, category * states) * near * far)
-            slope += term
-            rate_sums[category] = rate_sums[category] + term * weight * length
             if process.free_matrix:
+                component = category * process.component_step
+                to_eigen = view(process.to_eigen, slots) + component * size
+                factor *= number(view(process.weights, slots), category)
+                near, far = transform(to_eigen, near), transform(to_eigen, far)
+                term = factor * total(numbers(scratch, category * states) * near * far)
                 weighted[0] = near * (factor * weight)
                 for state in range(states):
                     sums = rate_sums + (process.categories + (component * states + state) * states)
                     row = numbers(differences, (category * states + state) * states) * far
                     sums[0] = load_row(sums) + row * weighted[state]
+            else:
+                if is_plain:
+                    far = columns(by_length + category * size, tip_masks(chunk, slots, ~far_sources[0], block))
+                else:
+                    far = transform(by_length + category * size, far)
+                term = factor * total(numbers(view(process.frequencies, slots), category * states) * near * far)
+            slope += term
+            rate_sums[category] = rate_sums[category] + term * weight * length
             at += states + 1
         slope_tally += widen(weight * slope)
         information += widen(weight * slope) * widen(slope)

@@ -5,6 +5,7 @@ A *vector* is one register. A *row* is one vector per state. Arithmetic mixes ro
 so a kernel that takes memory is written once and specialised by its argument.
 
 A matrix lies in memory as ceil(states / width) rows: entry (i, j) is lane j % width of vector i of row j // width.
+If a lane is left over, a column after the last holds the sum of the others.
 """
 
 import functools
@@ -52,7 +53,7 @@ def _vector(kind: Any) -> Any:
     return _Lanes(kind.bits, kind.width, 1)
 
 
-def _row(memory: Any) -> Any:
+def row_of(memory: Any) -> Any:
     return _Lanes(memory.bits, memory.width, memory.states)
 
 
@@ -185,7 +186,7 @@ def load_row(_: Any, memory: Any) -> Any:
         places = [builder.gep(given[0], [_INDEX(state)]) for state in range(memory.states)]
         return cgutils.pack_array(builder, [builder.load(place) for place in places])
 
-    return _row(memory)(memory), emit
+    return row_of(memory)(memory), emit
 
 
 def _broadcast(builder: Any, memory: Any, *offsets: Any) -> Any:
@@ -213,7 +214,7 @@ def numbers(_: Any, memory: Any, index: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
         return cgutils.pack_array(builder, [_broadcast(builder, *given, _INDEX(k)) for k in range(memory.states)])
 
-    return _row(memory)(memory, types.int64), emit
+    return row_of(memory)(memory, types.int64), emit
 
 
 @intrinsic
@@ -275,18 +276,23 @@ def transform(_: Any, matrix: Any, row: Any) -> Any:
     return row(matrix, row), emit
 
 
+def load_masks(builder: Any, pointer: Any, like: Any) -> Any:
+    """A mask has 32 bits, or 64 if the states need them."""
+    words = ir.VectorType(_WORD if like.states > _MOST_NARROW_STATES else _INDEX, like.width)
+    return builder.load(builder.bitcast(pointer, words.as_pointer()), align=4)
+
+
 @intrinsic
 def mask_row(_: Any, masks: Any, like: Any) -> Any:
-    """1 where a lane's mask has the state's bit, and 0 elsewhere. A mask has 32 bits, or 64 if the states need them."""
+    """1 where a lane's mask has the state's bit, and 0 elsewhere."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        word = _WORD if like.states > _MOST_NARROW_STATES else _INDEX
-        words, register = ir.VectorType(word, like.width), _register(like)
-        loaded = builder.load(builder.bitcast(given[0], words.as_pointer()), align=4)
+        loaded, register = load_masks(builder, given[0], like), _register(like)
+        words = loaded.type
         tests = [builder.icmp_unsigned("!=", builder.and_(loaded, words(1 << k)), words(0)) for k in range(like.states)]
         return cgutils.pack_array(builder, [builder.select(test, register(1.0), register(0.0)) for test in tests])
 
-    return _row(like)(masks, like), emit
+    return row_of(like)(masks, like), emit
 
 
 def _larger(builder: Any, left: Any, right: Any) -> Any:

@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 from rami_engine.kernels.runtime.jit import inline
 from rami_engine.kernels.runtime.structs import advance
 from rami_engine.kernels.vector.chunk import NONE, PATTERNS_PER_BIT, Chunk
+from rami_engine.kernels.vector.columns import has_columns
 from rami_engine.kernels.vector.simd import (
     Memory,
     Row,
@@ -87,9 +88,19 @@ def narrowed(
 
 
 @inline
+def tip_masks(chunk: Chunk, slots: Memory, taxon: int, block: int) -> Any:
+    return advance(chunk.masks, (taxon * chunk.blocks + block) * slots.width * (2 if slots.states > 32 else 1))
+
+
+@inline
 def tip(chunk: Chunk, slots: Memory, taxon: int, block: int) -> Row:
-    words = 2 if slots.states > 32 else 1
-    return mask_row(advance(chunk.masks, (taxon * chunk.blocks + block) * slots.width * words), slots)
+    return mask_row(tip_masks(chunk, slots, taxon, block), slots)
+
+
+@inline
+def is_plain_tip(chunk: Chunk, slots: Memory, source: int, block: int) -> bool:
+    """Whether a matrix's `columns` can stand for its product with this source."""
+    return source < 0 and has_columns(tip_masks(chunk, slots, ~source, block), slots)
 
 
 @inline

@@ -1,7 +1,9 @@
-"""Holding each pattern to its likeliest category, which divides the work by their number.
+"""Holding each site to one category, which divides the work by their number.
 
-With many taxa the data leave little doubt of a site's rate, so a tree that gains under these categories nearly always
-gains under the whole model. The patterns of one category become a partition, under a model with no rate variation.
+The category is drawn from the site's posterior. The held log-likelihood then has the whole model's gradient, but for
+noise, and a tree that gains under it gains at least as much under the whole model, on average. With the likeliest
+category it would have a bias, which grows with the alignment's length.
+The patterns of one category become a partition, under a model with no rate variation.
 """
 
 import dataclasses
@@ -27,7 +29,7 @@ INVARIANT = -1
 @dataclasses.dataclass(frozen=True, eq=False)
 class Categories:
     chosen: tuple[NDArray[np.int16], ...]
-    """[partition][pattern]"""
+    """[partition][site], with the sites in the order of their patterns."""
     share: float = 1.0
     """Each site is searched on with this probability."""
     seed: int = 0
@@ -44,24 +46,40 @@ class Group:
     model: Model
 
 
-def likeliest_categories(
+def _patterns_of_sites(partition: Partition) -> NDArray[np.intp]:
+    return np.repeat(np.arange(partition.patterns), partition.weights)
+
+
+def drawn_categories(
     workspace: Workspace, topology: Topology, models: Sequence[Model], branches: BranchOptions, state: State
 ) -> Steps[tuple[Categories, float]]:
-    """With the tree's log-likelihood under the whole models."""
+    """With the tree's log-likelihood under the whole models.
+
+    The highest bid wins, which is a draw from the posterior. The noise is always the same, so that a tree that has not
+    changed keeps its categories, and a pass gains nothing by fitting new noise.
+    """
     partitions, singles = workspace.dataset.partitions, [category_models(model) for model in models]
+    sites = [_patterns_of_sites(partition) for partition in partitions]
+
+    def bids(index: int, category: int, joint: NDArray[np.float64]) -> NDArray[np.float64]:
+        noise = random_stream(0, "categories", index, category + 1).gumbel(size=len(sites[index]))
+        return joint[sites[index]] + noise
+
     if not state:
         with np.errstate(divide="ignore"):
-            best = [np.log(invariant_joint(*pair).sum(1)) for pair in zip(models, partitions, strict=True)]
-        chosen = [np.full(partition.patterns, INVARIANT, np.int16) for partition in partitions]
-        state.update(category=0, best=best, sums=[each.copy() for each in best], chosen=chosen)
+            sums = [np.log(invariant_joint(*pair).sum(1)) for pair in zip(models, partitions, strict=True)]
+        best = [bids(index, INVARIANT, joint) for index, joint in enumerate(sums)]
+        chosen = [np.full(len(each), INVARIANT, np.int16) for each in best]
+        state.update(category=0, best=best, sums=sums, chosen=chosen)
     while (category := state["category"]) < max(map(len, singles)):
         scores = score_category(workspace, topology, [own[category % len(own)] for own in singles], branches, bits=32)
         for index, model in enumerate(models):
             if category < model.categories:
                 weight = category_rates(model)[1][category] * (1 - model.invariant_share)
                 joint = scores[index] + math.log(max(float(weight), 1e-300))
-                state["chosen"][index][joint > state["best"][index]] = category
-                state["best"][index] = np.maximum(state["best"][index], joint)
+                bid = bids(index, category, joint)
+                state["chosen"][index][bid > state["best"][index]] = category
+                state["best"][index] = np.maximum(state["best"][index], bid)
                 state["sums"][index] = np.logaddexp(state["sums"][index], joint)
         state["category"] += 1
         yield Progress()
@@ -76,18 +94,20 @@ def without_classes(model: Model) -> Model:
 
 
 def groups_of(dataset: Dataset, models: Sequence[Model], categories: Categories | None) -> list[Group]:
-    """Invariant patterns are in no group, since they say nothing of the tree. With None, each partition is one."""
+    """Invariant sites are in no group, since they say nothing of the tree. With None, each partition is one."""
     groups = []
     for index, (partition, model) in enumerate(zip(dataset.partitions, models, strict=True)):
-        weights = partition.weights
         if categories is None:
-            groups.append(Group(index, np.arange(partition.patterns), weights, model))
+            groups.append(Group(index, np.arange(partition.patterns), partition.weights, model))
             continue
+        sites, chosen = _patterns_of_sites(partition), categories.chosen[index]
         if categories.share < 1:
-            weights = random_stream(categories.seed, "sites", index).binomial(weights, categories.share)
+            taken = random_stream(categories.seed, "sites", index).random(len(sites)) < categories.share
+            sites, chosen = sites[taken], chosen[taken]
         for category, single in enumerate(category_models(model)):
-            if len(patterns := np.flatnonzero((categories.chosen[index] == category) & (weights > 0))):
-                groups.append(Group(index, patterns, weights[patterns], single))
+            patterns, weights = np.unique(sites[chosen == category], return_counts=True)
+            if len(patterns):
+                groups.append(Group(index, patterns, weights, single))
     return groups or groups_of(dataset, models, None)
 
 

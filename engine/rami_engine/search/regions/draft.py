@@ -50,7 +50,7 @@ class Pass:
     sample: float = 0.0
     """If not 0, only explore, on as many sites as make `scale_of` this, or on a twentieth of them."""
     whole_model: bool = False
-    """Hold no pattern to a category."""
+    """Hold no site to a category."""
     cross: bool = False
     climb: bool = True
     """If not, only smooth and try interchanges."""

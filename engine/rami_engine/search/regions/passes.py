@@ -14,7 +14,7 @@ from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.search.options import FAR_RADIUS, SearchOptions, scale_of
 from rami_engine.search.regions.borders import Partials, localised, problem_of
-from rami_engine.search.regions.categories import Categories, groups_of, likeliest_categories
+from rami_engine.search.regions.categories import Categories, drawn_categories, groups_of
 from rami_engine.search.regions.cutting import Region, cut, join, spread
 from rami_engine.search.regions.draft import Draft, Pass
 from rami_engine.search.regions.whole import OnWholeTree, held_likelihood, held_memory, held_models, reduced
@@ -64,7 +64,7 @@ class Survey(OnWholeTree[Surveyed]):
     def run(self, workspace: Workspace, state: State) -> Steps[Surveyed]:
         own, draft, categories = reduced(workspace), dataclasses.replace(self.draft, gain=0.0), None
         if not self.step.whole_model:
-            categories, score = yield from likeliest_categories(
+            categories, score = yield from drawn_categories(
                 own, draft.topology, draft.models, self.branches, state.setdefault("categories", {})
             )
             draft = dataclasses.replace(draft, score=score)

@@ -47,7 +47,7 @@ _POLISH = Pass(name="Polishing", whole_model=True, climb=False)
 _PERFECT = Pass(name="Polishing", whole_model=True, wide=True, turns=3)
 _MOST_SHAKES, _SHAKE_GAIN = 3, 1.5e-4
 _MOST_DEEPENINGS, _LEAST_GAIN = 5, 3e-5
-_ROUGH_FIT, _FINAL_FITS = 1e-4, {"fast": 1.5e-5, "auto": 3e-6}
+_FIRST_FIT, _ROUGH_FIT, _FINAL_FITS = 3e-4, 1e-4, {"fast": 1.5e-5, "auto": 3e-6}
 """Like the two gains, as shares of the log-likelihood."""
 
 
@@ -128,6 +128,9 @@ class _Series:
 
     def climb(self, models: Sequence[Model], topology: Topology | None) -> Plan[tuple[Topology, Draft]]:
         start, draft = yield from self.unit(Begin, 0.12, models=tuple(models), topology=topology)
+        if draft.topology.taxa < _HUGE_TAXA and not is_large_mixture(self.dataset.partitions, draft.models):
+            # Held categories make up for wrong lengths, so the passes would mend those only slowly.
+            draft = yield from self.refit(draft, _FIRST_FIT, 0.08)
         draft = yield from self.passed(draft, _CLIMB, 0.25)
         if _is_long(draft):
             draft = yield from self._explore(draft)
@@ -169,12 +172,20 @@ class _Series:
                 break
         return draft
 
+    def _polish(self, draft: Draft) -> Pass | None:
+        """The pass under the whole model. On large, long data it would take a quarter of `fast`, and gain little."""
+        dataset, is_auto = self.dataset, self.options.strategy == "auto"
+        if is_large_mixture(dataset.partitions, draft.models):
+            return _POLISH if dataset.patterns * draft.models[0].categories <= _MOST_MIXTURE_PAIRS else None
+        if any(model.mixture for model in draft.models):
+            return _POLISH
+        if _work(dataset) <= _MODERATE_WORK:
+            return _PERFECT if is_auto else _POLISH
+        return _POLISH if is_auto or not _is_long(draft) else None
+
     def finish(self, draft: Draft) -> Plan[Draft]:
-        dataset, thorough = self.dataset, self.options.strategy == "auto" and _work(self.dataset) <= _MODERATE_WORK
-        pairs = dataset.patterns * draft.models[0].categories
-        if not is_large_mixture(dataset.partitions, draft.models) or pairs <= _MOST_MIXTURE_PAIRS:
-            is_mixture = any(model.mixture for model in draft.models)
-            draft = yield from self.passed(draft, _PERFECT if thorough and not is_mixture else _POLISH, 0.5)
+        if polish := self._polish(draft):
+            draft = yield from self.passed(draft, polish, 0.5)
         return (yield from self.refit(draft, _FINAL_FITS[self.options.strategy], 0.9))
 
     def searched(self, kind: str, start: Topology, draft: Draft) -> Plan[Searched]:

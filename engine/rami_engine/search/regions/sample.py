@@ -35,18 +35,15 @@ def fit_on_sample(
     branches: BranchOptions,
     random: np.random.Generator,
     state: State,
-) -> Steps[tuple[Model, ...]]:
+) -> Steps[tuple[tuple[Model, ...], float]]:
+    """With the factor that the fit puts on a middling branch. Parsimony's lengths can be ten times too short."""
     dataset = workspace.dataset
     taxa = np.sort(random.permutation(dataset.taxa)[:_MOST_TAXA])
     share = _CELLS_TIMES_STATES / len(taxa) / sum(part.sites * part.states for part in dataset.partitions)
     parts = [_thinned(part, taxa, max(int(share * part.sites), _LEAST_SITES), random) for part in dataset.partitions]
     sample = Dataset(tuple(dataset.names[taxon] for taxon in taxa.tolist()), tuple(parts))
-    fit = FitTree(
-        key="",
-        topology=keep_taxa(topology, taxa),
-        models=tuple(models),
-        branches=branches,
-        epsilon=_EPSILON,
-        quick=True,
-    )
-    return (yield from fit.run(Workspace(sample, team=workspace.team, memory=workspace.memory), state)).models
+    start = keep_taxa(topology, taxa)
+    unit = FitTree(key="", topology=start, models=tuple(models), branches=branches, epsilon=_EPSILON, quick=True)
+    fit = yield from unit.run(Workspace(sample, team=workspace.team, memory=workspace.memory), state)
+    before = np.median(start.lengths)
+    return fit.models, max(float(np.median(fit.topology.lengths) / before), 1.0) if before > 0 else 1.0

@@ -17,7 +17,7 @@ from rami_engine.models.transitions import category_models
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import SearchOptions
-from rami_engine.search.regions.categories import Categories, grouped, groups_of, likeliest_categories, without_classes
+from rami_engine.search.regions.categories import Categories, drawn_categories, grouped, groups_of, without_classes
 from rami_engine.search.regions.draft import Draft
 from rami_engine.search.regions.sample import fit_on_sample
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
@@ -76,10 +76,11 @@ class Begin(OnWholeTree[tuple[Topology, Draft]]):
             yield Progress(topology=self.restored(workspace, state["start"]))
         if "models" not in state:
             random = random_stream(self.seed, "sample")
-            models = yield from fit_on_sample(own, state["start"], self.models, self.branches, random, state["fit"])
-            state.update(models=models, fit={})
+            found = yield from fit_on_sample(own, state["start"], self.models, self.branches, random, state["fit"])
+            state.update(models=found[0], stretch=found[1], fit={})
         models = self._for_lengths(workspace.dataset, state["models"])
-        likelihood = TreeLikelihood(own, state["start"], models, self.branches, bits=32)
+        stretched = Topology(state["start"].back, state["start"].lengths * state["stretch"])
+        likelihood = TreeLikelihood(own, stretched, models, self.branches, bits=32)
         likelihood.bound_lengths()
         likelihood.keep_in(state)
         with likelihood.shared():
@@ -171,7 +172,7 @@ class Fuse(OnWholeTree[Draft]):
         from rami_engine.search.driver import Climber
 
         own, first = reduced(workspace), self.drafts[0]
-        categories, score = yield from likeliest_categories(
+        categories, score = yield from drawn_categories(
             own, first.topology, first.models, self.branches, state.setdefault("categories", {})
         )
         likelihood = held_likelihood(own, first, categories, self.branches)
@@ -200,7 +201,7 @@ def held_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> t
 def held_likelihood(
     workspace: Workspace, draft: Draft, categories: Categories | None, branches: BranchOptions, held: int = 0
 ) -> "TreeLikelihood":
-    """Of the whole tree, with each pattern held to its category."""
+    """Of the whole tree, with each site held to its category."""
     from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
     groups = groups_of(workspace.dataset, draft.models, categories)
