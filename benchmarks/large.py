@@ -71,8 +71,8 @@ def timed(daemon: Daemon, alignment: Path, options: list[str]) -> dict[str, Any]
 
 
 def in_least_memory(folder: Path, alignment: Path, options: list[str]) -> dict[str, Any]:
-    """A job that is refused says what it needs."""
-    budget = 1.0
+    """No file may be larger than the budget. Beyond that, a job that is refused says what it needs."""
+    budget = 1.0 + alignment.stat().st_size / 2**20
     while True:
         try:
             with new_daemon(folder, options=["--memory", f"{budget:.0f}M"]) as daemon:
