@@ -216,29 +216,53 @@ class _Selection:
         if shared and (leader := self._leader()) in starts:
             yield from self._fit({leader: starts[leader]}, "last")
 
-    def _first_fit(self, topology: Topology) -> Plan[tuple[Candidate, Fit, Candidate, Estimates] | None]:
-        """The reference and its rough fit, the candidate that was fitted from it, and the rates' estimates."""
+    def _first_estimates(self, topology: Topology) -> Plan[tuple[Candidate, Fit, Estimates] | None]:
+        """The reference, its rough fit, and the rates' estimates on that."""
         reference = yield from self._on_sample(topology)
         rough = reference and (yield from self._roughly(reference, topology))
         estimates = (yield from self._estimate(reference, rough, {})) if reference and rough else {}
-        if not (reference and rough and estimates):
-            return None
-        first = reference._replace(rates=self._best_rates(reference.matrix, estimates)[0])
-        if first not in self._table.fits:
-            yield from self._fit({first: (estimates[first.rates].model, estimates[first.rates].tree(rough.topology))})
-        return (reference, rough, first, estimates) if first in self._table.fits else None
+        return (reference, rough, estimates) if reference and rough and estimates else None
+
+    def _far_ahead(self, reference: Candidate, rough: Fit, score: float) -> Plan[bool]:
+        """Whether the sample's best candidate is a mixture that beats this score on all patterns. It is then fitted."""
+        sample = self._sample
+        best = min(sample.scores, key=sample.scores.__getitem__)
+        if sample.subset.step == 1 or best not in sample.candidates.mixtures:
+            return False
+        fit = sample.fits[best]
+        lengths = rough.topology.lengths * (_total(fit) / _total(sample.fits[reference]))
+        start = {best: (fit.models[0], replace(rough.topology, lengths=lengths))}
+        screened = yield from self._visit(start, "screen", "ahead/screen")
+        if best not in screened or self._table.score(best, screened[best].log_likelihood) >= score:
+            return False
+        yield from self._fit(start, "ahead/fit")
+        return best in self._table.fits
+
+    def _first_fit(self, reference: Candidate, rough: Fit, estimates: Estimates) -> Plan[Candidate]:
+        """The reference under its best rates. That fit is the dearest, so it is only scored if it cannot win."""
+        table, first = self._table, reference._replace(rates=self._best_rates(reference.matrix, estimates)[0])
+        if first not in table.fits:
+            estimate = estimates[first.rates]
+            start = {first: (estimate.model, estimate.tree(rough.topology))}
+            ceiling = estimate.log_likelihood * (1 - _REFIT_SHARES[True])
+            action = "score" if (yield from self._far_ahead(reference, rough, table.score(first, ceiling))) else "fit"
+            table.enter((yield from self._visit(start, action, action)))
+        return first
 
     def run(self, topology: Topology) -> Plan[bool]:
         """False if a step failed that all the others need."""
         table, sample = self._table, self._sample
         # The mixtures wait for nothing, and so fill the gaps of the longer chain.
         beside = sample.attempt(mixture_trials(sample, topology, None))
-        found, mixtures = yield from together([self._first_fit(topology), beside], in_order=True)
+        found, mixtures = yield from together([self._first_estimates(topology), beside], in_order=True)
         sample.enter(mixtures)
         table.failures |= sample.failures
         if found is None:
             return False
-        reference, rough, first, estimates = found
+        reference, rough, estimates = found
+        first = yield from self._first_fit(reference, rough, estimates)
+        if first not in table.fits:
+            return False
         if sample.subset.step == 1:
             table.enter(mixtures)
         yield from self._sampled_rivals(

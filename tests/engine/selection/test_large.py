@@ -48,6 +48,15 @@ def test_the_winner_is_that_of_all_patterns_and_every_score_is_on_all_of_them(mo
     assert evaluate(dataset, selection.fit.topology, selection.fit.models) == pytest.approx(scores[0].log_likelihood)
 
 
+@pytest.mark.parametrize(("truth", "winner", "spared"), [("LG4M+G4{0.7}", "LG4", True), ("WAG+G4{0.7}", "WAG", False)])
+def test_no_single_matrix_is_fitted_when_a_mixture_is_far_ahead(monkeypatch, truth, winner, spared):
+    count_as_large(monkeypatch)
+    dataset, stored = simulated(truth, sites=1500), {}
+    outcome, _ = run_shuffled(select_models(dataset, SelectionOptions()), dataset, random.Random(0), None, stored)
+    assert outcome.partitions[0].candidates[0].name.startswith(winner)
+    assert spared != any("/all/fit" in key and "LG4" not in key for key in stored)
+
+
 def test_the_order_of_the_blocks_and_a_restart_change_nothing(monkeypatch):
     count_as_large(monkeypatch)
     dataset, stored = simulated(HKY, sites=3000), {}
