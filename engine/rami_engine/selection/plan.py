@@ -13,7 +13,7 @@ from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.models.model import Linkage, Model
 from rami_engine.search.starts import MakeStart
 from rami_engine.selection.candidates import check_options
-from rami_engine.selection.joint import joint_start
+from rami_engine.selection.joint import desaturated, joint_start
 from rami_engine.selection.large import fit_leaders
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.partition import fit_candidates
@@ -111,21 +111,23 @@ def select_models(
     else:
         subtree = _one_set(tree or (yield from run(whole)))
     seen = np.arange(dataset.taxa, dtype=np.int32) if drawn is None else drawn
-    taxa, plans = own_taxa(covered[seen]), []
+    taxa, plans, tables = own_taxa(covered[seen]), [], {}
     for index, model in enumerate(given or [None] * len(dataset.partitions)):
         own = taxa[index]
         subset = Subset(index, drawn if own is None else seen[own])
         own_tree = subtree if own is None else keep_taxa(subtree, own)
         sites = dataset.sites if merging else dataset.partitions[index].sites
         if model is None:
-            table = Table(dataset, subset, options, movable_copies=free_tree, sites=sites)
+            tables[index] = table = Table(dataset, subset, options, movable_copies=free_tree, sites=sites)
             plans.append(_select(table, options, own_tree, large or (merging and not options.exhaustive)))
         else:
             plans.append(_keep(dataset, subset, options, own_tree, model, sites, large))
     rankings, fits = zip(*(yield from together(plans)), strict=True)
     if len(fits) == 1 and drawn is None:
         return Selection(fits[0], options.criterion, rankings)
-    start, models = joint_start(dataset, subtree, fits, taxa, options.branches.linkage)
+    linkage = options.branches.linkage
+    starts = fits if linkage is Linkage.UNLINKED else (yield from desaturated(dataset, subtree, fits, taxa, tables))
+    start, models = joint_start(dataset, subtree, starts, taxa, linkage)
     if large and models_only:
         apart = Fit(start, models, math.fsum(fit.log_likelihood for fit in fits))
         return Selection(apart, options.criterion, rankings)
