@@ -69,6 +69,15 @@ def slot_count(taxa: int, size: int, per_taxon: int, budget: int, held: int) -> 
     return max(least_slots(taxa, held), min(wanted, budget // size - 2))
 
 
+def bytes_beside_slots(partitions: Sequence[Partition], models: Sequence[Model], bits: int, taxa: int) -> int:
+    """The masks, weights and results in two precisions, and the scratch memory of gradients and of the final score."""
+    rest = sum((9 * taxa + 64) * (part.patterns + 2 * _WIDEST) for part in partitions)
+    rest += least_slots(taxa, 0) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
+    # Each pattern's own eigenvectors, in this precision and for the final score.
+    profiled = [part for part, model in zip(partitions, models, strict=True) if model.site_profiles]
+    return rest + sum((part.patterns + _WIDEST) * (part.states + 4) * part.states * 12 for part in profiled)
+
+
 def memory_needed(
     dataset: Dataset,
     models: Sequence[Model],
@@ -85,11 +94,7 @@ def memory_needed(
     """
     partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
     size, taxa = slot_bytes(partitions, models, bits), taxa or dataset.taxa
-    rest = 2 * size + sum(8 * taxa * (part.patterns + 2 * _WIDEST) for part in partitions)
-    rest += least_slots(taxa, 0) * _chunk_bytes(partitions, models, 64) + streaming_bytes(partitions, models, bits)
-    # Each pattern's own eigenvectors, in this precision and for the final score.
-    profiled = [part for part, model in zip(partitions, models, strict=True) if model.site_profiles]
-    rest += sum((part.patterns + _WIDEST) * (part.states + 4) * part.states * 12 for part in profiled)
+    rest = 2 * size + bytes_beside_slots(partitions, models, bits, taxa)
     uses = [2] * (bits == 64) + [8 if held and not walking else 4]
     most = max(slot_count(taxa, size, use, 1 << 62, held) for use in uses)
     return least_slots(taxa, held) * size + rest, most * size + rest

@@ -74,7 +74,8 @@ class TreeLikelihood:
         size = memory.slot_bytes(self.partitions, models, bits)
         self._batch_bytes = size if slots_per_taxon else size * taxa
         team = team if pays_across_ranks(self._batch_bytes, team.threads) else Team()
-        slots = memory.slot_count(taxa, size, slots_per_taxon, self.workspace.memory * team.ranks, held)
+        budget = self.workspace.memory - memory.bytes_beside_slots(self.partitions, models, bits, taxa)
+        slots = memory.slot_count(taxa, size, slots_per_taxon, budget * team.ranks, held)
         residents, kept = self.workspace.residents, slots + len(self._anchors) if slots_per_taxon else 0
         self.chunks = chunks_for(team)(
             self.partitions, models, self._tables, residents, bits=bits, width=width, slots=kept

@@ -14,7 +14,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood import lbfgs
 from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.fit import BranchOptions, Fit
-from rami_engine.likelihood.memory import memory_needed, slot_bytes, useful_threads
+from rami_engine.likelihood.memory import bytes_beside_slots, memory_needed, slot_bytes, useful_threads
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.selection.estimates import EstimateRates, RateEstimate
@@ -73,8 +73,10 @@ class VisitBlock(Unit[Any]):
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         workspace = self.subset.workspace(workspace)
+        own = workspace.dataset
+        useful = self._useful_bytes(own) + bytes_beside_slots(own.partitions, (self.model,), 32, own.taxa)
         likelihood = TreeLikelihood(
-            replace(workspace, memory=min(workspace.memory, self._useful_bytes(workspace.dataset))),
+            replace(workspace, memory=min(workspace.memory, useful)),
             self.topology,
             (self.model,),
             self.branches,

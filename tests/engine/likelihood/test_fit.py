@@ -1,4 +1,5 @@
 import dataclasses
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -125,9 +126,13 @@ def test_ancestral_probabilities_are_the_twins():
 @pytest.mark.parametrize("bits", [32, 64])
 def test_the_memory_estimate_bounds_what_is_allocated(bits):
     dataset, topology, models = twin.random_case(10, (4, "GTR+G"), (20, "LG+R3"), taxa=40, sites=700)
+    TreeLikelihood(Workspace(dataset), topology, models, BranchOptions(), bits=bits).exact()
     for budget in memory_needed(dataset, models, bits=bits):
         workspace = Workspace(dataset, memory=budget)
-        used = TreeLikelihood(workspace, topology, models, BranchOptions(), bits=bits, slots_per_taxon=8).chunks.nbytes
+        tracemalloc.start()
+        TreeLikelihood(workspace, topology, models, BranchOptions(), bits=bits, slots_per_taxon=8).exact()
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
         assert budget / 2 < used <= budget
 
 

@@ -68,6 +68,7 @@ class Survey(OnWholeTree[Surveyed]):
                 own, draft.topology, draft.models, self.branches, state.setdefault("categories", {})
             )
             draft = dataclasses.replace(draft, score=score)
+            own = dataclasses.replace(own, memory=own.memory - parsimony_memory(own.dataset))
             if self.step.sample:
                 share = min(max(self.step.sample / scale_of(score, draft.topology.taxa), _LEAST_SAMPLE), 1.0)
                 categories = dataclasses.replace(categories, share=share, seed=self.seed)
@@ -126,9 +127,12 @@ class SearchRegion(Unit[tuple[Region, float]]):
     def memory(self, dataset: Dataset) -> tuple[int, int]:
         models, taxa = held_models(self.models, self.step.whole_model), self.region.topology.taxa
         least, most = memory_needed(dataset, models, bits=32, held=_HELD, taxa=taxa, walking=True)
-        more = (parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * taxa
-        more += 3 * sum(values.nbytes for border in self.borders for values in border)
-        return least + more, most + more
+        return least + self._own_bytes(dataset), most + self._own_bytes(dataset)
+
+    def _own_bytes(self, dataset: Dataset) -> int:
+        """The region's rows, for parsimony and for the likelihood, and its borders."""
+        rows = (parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * self.region.topology.taxa
+        return rows + 3 * sum(values.nbytes for border in self.borders for values in border)
 
     def divisible_memory(self, dataset: Dataset) -> int:
         if self.borders:
@@ -148,7 +152,7 @@ class SearchRegion(Unit[tuple[Region, float]]):
         problem = problem_of(dataset, groups_of(dataset, self.models, self.categories), region.tips, self.borders)
         if problem is None:
             return dataclasses.replace(region, awake=np.zeros_like(region.awake)), 0.0
-        own = Workspace(problem.dataset, team=workspace.team, memory=workspace.memory)
+        own = Workspace(problem.dataset, team=workspace.team, memory=workspace.memory - self._own_bytes(dataset))
         likelihood = TreeLikelihood(
             own, region.topology, problem.models, self.branches, bits=32, held=_HELD, anchors=problem.anchors
         )

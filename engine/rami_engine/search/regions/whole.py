@@ -56,7 +56,7 @@ class Begin(OnWholeTree[tuple[Topology, Draft]]):
 
     def memory(self, dataset: Dataset) -> tuple[int, int]:
         least, most = memory_needed(dataset, self._for_lengths(dataset, self.models), bits=32)
-        return least + parsimony_memory(dataset), most + parsimony_memory(dataset)
+        return max(least, parsimony_memory(dataset)), max(most, parsimony_memory(dataset))
 
     def divisible_memory(self, dataset: Dataset) -> int:
         return divisible_bytes(dataset, self._for_lengths(dataset, self.models), bits=32)
@@ -192,10 +192,14 @@ def held_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Model, 
     return models if whole else tuple(category_models(model)[0] for model in models)
 
 
+def _mask_bytes(dataset: Dataset) -> int:
+    return 4 * dataset.taxa * dataset.patterns
+
+
 def held_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> tuple[int, int]:
     """With the masks once more, in the order of the categories."""
     least, most = memory_needed(dataset, held_models(models), bits=32, held=held, walking=True)
-    return least + 4 * dataset.taxa * dataset.patterns, most + 4 * dataset.taxa * dataset.patterns
+    return least + _mask_bytes(dataset), most + _mask_bytes(dataset)
 
 
 def held_likelihood(
@@ -206,5 +210,6 @@ def held_likelihood(
 
     groups = groups_of(workspace.dataset, draft.models, categories)
     if categories is not None:
-        workspace = Workspace(grouped(workspace.dataset, groups), team=workspace.team, memory=workspace.memory)
+        left = workspace.memory - _mask_bytes(workspace.dataset)
+        workspace = Workspace(grouped(workspace.dataset, groups), team=workspace.team, memory=left)
     return TreeLikelihood(workspace, draft.topology, [group.model for group in groups], branches, bits=32, held=held)
