@@ -33,6 +33,7 @@ _MOST_SEARCHES = 6
 _HUGE_TAXA = 8_000
 """From here on, one search has regions enough to vary, and no two searches agree."""
 _LONG_SCALE = 12.0
+_GAPPY_SHARE = 0.6
 _MOST_MIXTURE_PAIRS = 200_000
 """Patterns times categories, up to which a profile mixture is searched whole."""
 
@@ -57,6 +58,11 @@ def _work(dataset: Dataset) -> int:
 
 def _is_long(draft: Draft) -> bool:
     return scale_of(draft.score, draft.topology.taxa) >= _LONG_SCALE
+
+
+def _is_gappy(dataset: Dataset) -> bool:
+    """A taxon with few genes fits many places by parsimony, so a few proposals can miss the likeliest."""
+    return sum(part.patterns * part.known_share for part in dataset.partitions) < _GAPPY_SHARE * dataset.patterns
 
 
 def _negligible(draft: Draft) -> float:
@@ -142,6 +148,8 @@ class _Series:
             if _is_long(draft) and _work(self.dataset) <= _MODERATE_WORK:
                 draft = yield from self.passed(draft, _REACH, 0.5)
             draft = yield from self.refit(draft, _ROUGH_FIT, 0.9)
+        elif _is_gappy(self.dataset) and not _is_long(draft) and draft.topology.taxa < _HUGE_TAXA:
+            draft = yield from self.passed(draft, _WIDEN, 0.9)
         return start, draft
 
     def _explore(self, draft: Draft) -> Plan[Draft]:
