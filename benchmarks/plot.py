@@ -24,17 +24,15 @@ def main() -> None:
 
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "rami", "font.size": 9})
     figure, (large, small) = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
-    for index, row in enumerate(sorted(table("Large alignments"), key=lambda row: number(row[2]))):
+    for row in table("Large alignments"):
         seconds, scores = ([number(row[column + shift]) for column in (4, 6, 2)] for shift in (0, 1))
         large.plot(seconds, scores, color="0.8", zorder=1)
         for x, y, colour, marker in zip(seconds, scores, (RAMI, RAMI, PEER), "os^", strict=True):
             large.scatter(x, y, color=colour, marker=marker)
-        side, shift = ("right", -6) if index % 2 else ("left", 6)
-        large.annotate(row[0], (seconds[2], scores[2]), xytext=(shift, -3), textcoords="offset points", ha=side)
     large.legend(large.collections[:3], ("Rami, fast", "Rami, auto", "VeryFastTree"), frameon=False)
     large.set(title="Large alignments", xlabel="Seconds", ylabel="Log-likelihood against the published tree")
     large.set_yscale("symlog", linthresh=100)
-    large.set(xlim=(4, 600), ylim=(-10_000, 300))
+    large.set(xlim=(4, 600), ylim=(-100_000, 400))
     for name, seconds_cell, _, behind, *_ in table("Small alignments"):
         point = number(seconds_cell), -number(behind)
         small.scatter(*point, color=RAMI if name.startswith("Rami") else PEER)

@@ -117,15 +117,28 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
         assert own[1].evaluate() - own[0].evaluate() == pytest.approx(expected, abs=0.02)
 
 
-def test_the_categories_are_drawn_from_the_twins_posterior():
-    dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
-    part = dataclasses.replace(dataset.partitions[0], weights=dataset.partitions[0].weights * 400)
-    dataset = Dataset(dataset.names, (part,))
-    (categories, score) = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+def twins_posterior(dataset, topology, model):
     whole = np.exp(twin.pattern_log_likelihoods(dataset, topology, [model]))
     joint = np.exp([twin.pattern_log_likelihoods(dataset, topology, [each]) for each in category_models(model)])
     joint *= category_rates(model)[1][:, None] * (1 - model.invariant_share)
     posterior = np.vstack([whole - joint.sum(0), joint]).clip(0) / whole
+    return posterior, whole
+
+
+def test_each_site_of_small_data_gets_the_twins_likeliest_category():
+    dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
+    categories, _ = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+    expected = twins_posterior(dataset, topology, model)[0].argmax(0) + INVARIANT
+    assert categories.chosen[0].tolist() == expected.repeat(dataset.weights).tolist() and len(set(expected)) > 2
+
+
+def test_the_categories_of_large_data_are_drawn_from_the_twins_posterior(monkeypatch):
+    monkeypatch.setattr("rami_engine.search.regions.categories._LEAST_DRAWN_WORK", 0)
+    dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
+    part = dataclasses.replace(dataset.partitions[0], weights=dataset.partitions[0].weights * 400)
+    dataset = Dataset(dataset.names, (part,))
+    (categories, score) = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+    posterior, whole = twins_posterior(dataset, topology, model)
     counts = np.zeros_like(posterior)
     np.add.at(counts, (categories.chosen[0] - INVARIANT, np.arange(part.patterns).repeat(part.weights)), 1)
     deviations = np.sqrt(part.weights * posterior * (1 - posterior) + 1)

@@ -1,8 +1,8 @@
 """Holding each site to one category, which divides the work by their number.
 
-The category is drawn from the site's posterior. The held log-likelihood then has the whole model's gradient, but for
-noise, and a tree that gains under it gains at least as much under the whole model, on average. With the likeliest
-category it would have a bias, which grows with the alignment's length.
+On large data the category is drawn from the site's posterior. The held log-likelihood then has the whole model's
+gradient, but for noise, and a tree that gains under it gains at least as much under the whole model, on average. With
+the likeliest category it has a bias, which grows with the alignment's length.
 The patterns of one category become a partition, under a model with no rate variation.
 """
 
@@ -23,6 +23,7 @@ from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Progress, State, Steps, Workspace, random_stream
 
 INVARIANT = -1
+_LEAST_DRAWN_WORK = 5_000_000
 
 
 @plain
@@ -46,6 +47,10 @@ class Group:
     model: Model
 
 
+def work_of(dataset: Dataset) -> int:
+    return dataset.taxa * sum(partition.patterns * partition.states for partition in dataset.partitions)
+
+
 def _patterns_of_sites(partition: Partition) -> NDArray[np.intp]:
     return np.repeat(np.arange(partition.patterns), partition.weights)
 
@@ -56,12 +61,15 @@ def drawn_categories(
     """With the tree's log-likelihood under the whole models.
 
     The highest bid wins, which is a draw from the posterior. The noise is always the same, so that a tree that has not
-    changed keeps its categories, and a pass gains nothing by fitting new noise.
+    changed keeps its categories, and a pass gains nothing by fitting new noise. Smaller data and profile mixtures get
+    no noise, and so the likeliest category: there a draw costs more than the bias does.
     """
     partitions, singles = workspace.dataset.partitions, [category_models(model) for model in models]
     sites = [_patterns_of_sites(partition) for partition in partitions]
 
     def bids(index: int, category: int, joint: NDArray[np.float64]) -> NDArray[np.float64]:
+        if models[index].mixture or work_of(workspace.dataset) < _LEAST_DRAWN_WORK:
+            return joint[sites[index]]
         noise = random_stream(0, "categories", index, category + 1).gumbel(size=len(sites[index]))
         return joint[sites[index]] + noise
 

@@ -12,6 +12,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.large_mixtures import is_large_mixture
 from rami_engine.models.model import Linkage, Model
 from rami_engine.search.options import Searched, SearchOptions, negligible_gain, scale_of
+from rami_engine.search.regions.categories import work_of
 from rami_engine.search.regions.draft import Draft, Pass
 from rami_engine.search.regions.passes import run_pass
 from rami_engine.search.regions.whole import Begin, Fuse, Refit, ScoreDraft
@@ -52,10 +53,6 @@ _FIRST_FIT, _ROUGH_FIT, _FINAL_FITS = 3e-4, 1e-4, {"fast": 1.5e-5, "auto": 3e-6}
 """Like the two gains, as shares of the log-likelihood."""
 
 
-def _work(dataset: Dataset) -> int:
-    return dataset.taxa * sum(partition.patterns * partition.states for partition in dataset.partitions)
-
-
 def _is_long(draft: Draft) -> bool:
     return scale_of(draft.score, draft.topology.taxa) >= _LONG_SCALE
 
@@ -82,7 +79,7 @@ def suits(dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> 
     if any(model.mixture for model in models):
         return dataset.taxa >= _LEAST_TAXA // 2
     weight = _AUTO_WEIGHT if options.strategy == "auto" else 1
-    has_many_cells = dataset.taxa >= _LEAST_TAXA and weight * _work(dataset) >= _LEAST_WORK
+    has_many_cells = dataset.taxa >= _LEAST_TAXA and weight * work_of(dataset) >= _LEAST_WORK
     return has_many_cells or weight * dataset.taxa >= _MANY_TAXA
 
 
@@ -145,7 +142,7 @@ class _Series:
             if draft.gain < -draft.score * _SHAKE_GAIN:
                 break
         if self.options.strategy == "auto":
-            if _is_long(draft) and _work(self.dataset) <= _MODERATE_WORK:
+            if _is_long(draft) and work_of(self.dataset) <= _MODERATE_WORK:
                 draft = yield from self.passed(draft, _REACH, 0.5)
             draft = yield from self.refit(draft, _ROUGH_FIT, 0.9)
         elif _is_gappy(self.dataset) and not _is_long(draft) and draft.topology.taxa < _HUGE_TAXA:
@@ -158,7 +155,7 @@ class _Series:
         Where wide rounds will follow and can mend them, the wrong moves stay too: they lead out of a local optimum.
         """
         explored = yield from self.passed(draft, _EXPLORE, 0.25)
-        if _work(self.dataset) <= _MODERATE_WORK:
+        if work_of(self.dataset) <= _MODERATE_WORK:
             return dataclasses.replace(explored, awake=np.ones_like(explored.awake))
         fused = yield from self.fuse((draft, explored), 0.02)
         return dataclasses.replace(fused, agreed=None)
@@ -167,7 +164,7 @@ class _Series:
         """Resampling moves next to nothing on long data."""
         if not _is_long(draft):
             return _SHAKE
-        return _WIDEN if _work(self.dataset) <= _MODERATE_WORK else _CROSS
+        return _WIDEN if work_of(self.dataset) <= _MODERATE_WORK else _CROSS
 
     def deepen(self, draft: Draft) -> Plan[Draft]:
         """Search harder where the searches disagree, until that gains next to nothing."""
@@ -187,7 +184,7 @@ class _Series:
             return _POLISH if dataset.patterns * draft.models[0].categories <= _MOST_MIXTURE_PAIRS else None
         if any(model.mixture for model in draft.models):
             return _POLISH
-        if _work(dataset) <= _MODERATE_WORK:
+        if work_of(dataset) <= _MODERATE_WORK:
             return _PERFECT if is_auto else _POLISH
         return _POLISH if is_auto or not _is_long(draft) else None
 
@@ -222,7 +219,7 @@ def _wants_more(dataset: Dataset, drafts: Sequence[Draft]) -> bool:
     if not drafts:
         return True
     *_, second, best = sorted(drafts, key=lambda draft: draft.score)
-    is_affordable = len(drafts) < _MOST_SEARCHES and _work(dataset) <= _MODERATE_WORK
+    is_affordable = len(drafts) < _MOST_SEARCHES and work_of(dataset) <= _MODERATE_WORK
     return is_affordable and _is_long(best) and second.score < best.score - _negligible(best)
 
 
