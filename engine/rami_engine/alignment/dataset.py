@@ -116,3 +116,8 @@ class Dataset:
     def weights(self) -> NDArray[np.int64]:
         """[pattern], over the partitions in order: the order of every per-pattern array in the engine."""
         return np.concatenate([partition.weights for partition in self.partitions])
+
+    @property
+    def known_share(self) -> float:
+        """As a partition's, over all patterns."""
+        return sum(part.patterns * part.known_share for part in self.partitions) / max(self.patterns, 1)

@@ -27,8 +27,7 @@ def weigh(task: Task, places: Sequence[Place], choice: str) -> None:
         return
     threads = min(here.threads, task.run.job.threads or here.threads)
     # Gaps cost no work, and so pay for no message.
-    gaps = sum(part.patterns * (1 - part.known_share) for part in dataset.partitions) / max(dataset.patterns, 1)
-    paying = int(task.useful_threads * (1 - gaps)) // (_THREADS_FOR_ONE * threads)
+    paying = int(task.useful_threads * dataset.known_share) // (_THREADS_FOR_ONE * threads)
     task.most_ranks = len(places) if choice == "always" else max(1, min(len(places), paying))
     task.spans_always = choice == "always" or task.least_memory > max(place.memory for place in places)
     if task.least_memory > max(place.memory for place in places):

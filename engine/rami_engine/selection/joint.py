@@ -29,7 +29,7 @@ def _guide(tree: Topology) -> Array:
     return np.maximum(np.nan_to_num(tree.lengths[:, 0], nan=DEFAULT_BRANCH_LENGTH), MIN_BRANCH_LENGTH)
 
 
-def _on_whole_tree(tree: Topology, fits: Sequence[Fit], taxa: Sequence[OwnTaxa]) -> tuple[Array, Flags, Array]:
+def _own_lengths(tree: Topology, fits: Sequence[Fit], taxa: Sequence[OwnTaxa]) -> tuple[Array, Flags, Array]:
     """[link, partition]: the lengths, and whether the partition has the branch. Then each one's speed."""
     guide = _guide(tree)
     sides = Sides(tree) if any(own is not None for own in taxa) else None
@@ -58,7 +58,7 @@ def joint_start(
 
     The `ignored` partitions have no say in the shared lengths.
     """
-    guide, (lengths, known, speeds) = _guide(tree), _on_whole_tree(tree, fits, taxa)
+    guide, (lengths, known, speeds) = _guide(tree), _own_lengths(tree, fits, taxa)
     sites = np.array([partition.sites for partition in dataset.partitions])
     sites[list(ignored)] = 0
     mean_speed = float((speeds * sites).sum() / sites.sum())
@@ -83,7 +83,7 @@ def desaturated(
     A misaligned sequence gives a gene such a category, on lengths of its own. Shared lengths need other rates, and no
     gradient leads there from saturation. `tables` are those of the partitions whose models were selected.
     """
-    speeds, units = _on_whole_tree(tree, fits, taxa)[2], {}
+    speeds, units = _own_lengths(tree, fits, taxa)[2], {}
     fastest = speeds * [category_rates(fit.models[0])[0].max() for fit in fits]
     wild = np.flatnonzero(fastest > _SATURATED * np.median(speeds)).tolist()
     if not 0 < len(wild) < len(fits):
@@ -91,12 +91,12 @@ def desaturated(
     shared = joint_start(dataset, tree, fits, taxa, Linkage.LINKED, wild)[0]
     for index in filter(tables.__contains__, wild):
         table, own = tables[index], taxa[index]
-        for candidate in [key for key, fit in table.fits.items() if fit is fits[index]][:1]:
-            if candidate not in table.candidates.mixtures:
-                model = replace(fits[index].models[0], alpha=1.0)
-                start = Fit(shared if own is None else keep_taxa(shared, own), (model,), 0.0)
-                unit = table.estimation(candidate, start, [candidate.rates], "shared-rates")
-                units[index] = replace(unit, least_gain=-math.inf)
+        candidate = next(key for key, fit in table.fits.items() if fit is fits[index])
+        if candidate not in table.candidates.mixtures:
+            model = replace(fits[index].models[0], alpha=1.0)
+            start = Fit(shared if own is None else keep_taxa(shared, own), (model,), 0.0)
+            unit = table.estimation(candidate, start, [candidate.rates], "shared-rates")
+            units[index] = replace(unit, least_gain=-math.inf)
     mended = list(fits)
     for (index, unit), (found,) in zip(units.items(), (yield from run_all(list(units.values()))), strict=True):
         if found:

@@ -127,8 +127,10 @@ def twins_posterior(dataset, topology, model):
 
 def test_each_site_of_small_data_gets_the_twins_likeliest_category():
     dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
-    categories, _ = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
-    expected = twins_posterior(dataset, topology, model)[0].argmax(0) + INVARIANT
+    categories, score = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+    posterior, whole = twins_posterior(dataset, topology, model)
+    expected = posterior.argmax(0) + INVARIANT
+    assert score == pytest.approx(dataset.weights @ np.log(whole), abs=0.01)
     assert categories.chosen[0].tolist() == expected.repeat(dataset.weights).tolist() and len(set(expected)) > 2
 
 

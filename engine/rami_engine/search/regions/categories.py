@@ -66,9 +66,10 @@ def drawn_categories(
     """
     partitions, singles = workspace.dataset.partitions, [category_models(model) for model in models]
     sites = [_patterns_of_sites(partition) for partition in partitions]
+    is_small = work_of(workspace.dataset) < _LEAST_DRAWN_WORK
 
     def bids(index: int, category: int, joint: NDArray[np.float64]) -> NDArray[np.float64]:
-        if models[index].mixture or work_of(workspace.dataset) < _LEAST_DRAWN_WORK:
+        if is_small or models[index].mixture:
             return joint[sites[index]]
         noise = random_stream(0, "categories", index, category + 1).gumbel(size=len(sites[index]))
         return joint[sites[index]] + noise

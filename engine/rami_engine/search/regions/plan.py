@@ -59,7 +59,7 @@ def _is_long(draft: Draft) -> bool:
 
 def _is_gappy(dataset: Dataset) -> bool:
     """A taxon with few genes fits many places by parsimony, so a few proposals can miss the likeliest."""
-    return sum(part.patterns * part.known_share for part in dataset.partitions) < _GAPPY_SHARE * dataset.patterns
+    return dataset.known_share < _GAPPY_SHARE
 
 
 def _negligible(draft: Draft) -> float:
