@@ -119,5 +119,5 @@ class Dataset:
 
     @property
     def known_share(self) -> float:
-        """As a partition's, over all patterns."""
-        return sum(part.patterns * part.known_share for part in self.partitions) / max(self.patterns, 1)
+        """As a partition's, over all patterns. With none, there are no gaps."""
+        return 1 - sum(part.patterns * (1 - part.known_share) for part in self.partitions) / max(self.patterns, 1)
