@@ -1,29 +1,35 @@
-"""`rami check`: what was read, what is odd about it, and the memory that a search needs."""
+"""What was read, what is odd about it, and the memory that a search needs."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from rami_engine.alignment import (
-    Dataset,
-    describe_composition,
-    empty_patterns,
-    representatives,
-    summarise,
-    to_characters,
-    with_taxa,
-    written_out,
-)
-from rami_engine.formats import Loaded, write_phylip, write_ranges
-from rami_engine.likelihood import memory_needed
-from rami_engine.models import model_name
-from rami_engine.pipeline import lines
-from rami_engine.search import SearchOptions
-from rami_protos.v1.inference_pb2 import CheckRequest
-from rami_server.kinds.inputs import load_data
-from rami_server.kinds.interface import JobContext, Output, Work
+from rami_engine.alignment.characters import to_characters
+from rami_engine.alignment.composition import describe_composition
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.alignment.duplicates import representatives
+from rami_engine.alignment.patterns import empty_patterns
+from rami_engine.alignment.subset import with_taxa, written_out
+from rami_engine.alignment.summary import summarise
+from rami_engine.formats.load import Loaded
+from rami_engine.formats.phylip import write_phylip
+from rami_engine.formats.ranges import write_ranges
+from rami_engine.likelihood.memory import memory_needed
+from rami_engine.models.spelling import model_name
+from rami_engine.pipeline.inputs import load_data
+from rami_engine.pipeline.options import Data
+from rami_engine.pipeline.work import Host, Output, Work, lines
+from rami_engine.search.options import SearchOptions
 
 
-def prepare(request: CheckRequest, job: JobContext) -> Work[None]:
-    loaded = load_data(request.data, job)
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions:
+    data: Data = Data()
+    reduce: bool = False
+
+
+def prepare_check(options: CheckOptions, job: Host) -> Work[None]:
+    loaded = load_data(options.data, job)
 
     def finish(_: None) -> Output:
         summary = summarise(loaded.dataset)
@@ -37,7 +43,7 @@ def prepare(request: CheckRequest, job: JobContext) -> Work[None]:
             )
         summary |= {"format": loaded.format, "memory_bytes": most, "least_memory_bytes": least}
         summary["composition"] = describe_composition(loaded.dataset)
-        return Output(summary, _reduced(loaded) if request.reduce else {})
+        return Output(summary, _reduced(loaded) if options.reduce else {})
 
     return Work(finish=finish)
 
