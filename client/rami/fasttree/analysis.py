@@ -12,7 +12,6 @@ from rami.requests.inputs import content_of
 from rami.result import Result
 from rami.standin import newick
 from rami.standin.arguments import Arguments
-from rami.standin.fitted_model import FittedModel
 from rami.standin.log import Log, save
 from rami.standin.running import command_line, logging_errors, note_flags
 from rami.standin.session import Session, open_session
@@ -79,19 +78,19 @@ def _only_name(alignment: File, quote: bool) -> str | None:
 
 
 def _log_model(result: Result, settings: Settings, log: Log) -> None:
-    model = FittedModel.read(result["partitions"][0]["model"])
+    model = result["partitions"][0]["parameters"]
     if settings.matrix.startswith("GTR"):
         for screen, file, values in (
-            ("GTR Frequencies:", "GTRFreq", model.frequencies),
-            ("GTR rates(ac ag at cg ct gt)", "GTRRates", model.exchangeabilities),
+            ("GTR Frequencies:", "GTRFreq", model["frequencies"]),
+            ("GTR rates(ac ag at cg ct gt)", "GTRRates", model["exchangeabilities"]),
         ):
-            words = [f"{value:.4f}" for value in values or ()]
+            words = [f"{value:.4f}" for value in values]
             log.info(" ".join([screen, *words]))
             log.keep("\t".join([file, *words]))
     if categories := settings.gamma_categories:
-        score = f"{result['log_likelihood']:.3f}"
-        log.info(f"Gamma({categories}) LogLk = {score} alpha = {model.alpha:.3f} rescaling lengths by 1.000")
-        log.keep(f"Gamma{categories}LogLk\t{score}\tApproximate\tAlpha\t{model.alpha:.3f}\tRescale\t1.000")
+        score, alpha = f"{result['log_likelihood']:.3f}", model["alpha"]
+        log.info(f"Gamma({categories}) LogLk = {score} alpha = {alpha:.3f} rescaling lengths by 1.000")
+        log.keep(f"Gamma{categories}LogLk\t{score}\tApproximate\tAlpha\t{alpha:.3f}\tRescale\t1.000")
 
 
 def _restore_headers(tree: newick.Node, alignment: bytes) -> None:

@@ -4,7 +4,7 @@ import os
 import re
 
 from rami.errors import InputError
-from rami.iqtree.model_names import partitions_to_rami, to_rami
+from rami.iqtree.model_names import partitions_to_rami, terms, to_rami
 from rami.iqtree.selection import Selection
 from rami.requests.data import DataOptions, data_from
 from rami.requests.inference import FitOptions
@@ -12,7 +12,6 @@ from rami.requests.inputs import content_of, input_file
 from rami.requests.shared import name_list
 from rami.result import Result
 from rami.standin.arguments import Arguments
-from rami.standin.fitted_model import terms
 from rami_protos.v1.data_pb2 import Data
 from rami_protos.v1.request_pb2 import JobRequest
 

@@ -5,9 +5,25 @@ and its TIM2 and TIM3 have equal ones.
 """
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from rami.errors import InputError
-from rami.standin.fitted_model import DNA_MATRICES, FittedModel, symmetry, terms
+
+_DNA_MATRICES = {
+    "000000": ("JC", "F81"),
+    "010010": ("K80", "HKY"),
+    "010020": ("TN93ef", "TN93"),
+    "012210": ("K81", "K81uf"),
+    "010212": ("TPM2", "TPM2uf"),
+    "012012": ("TPM3", "TPM3uf"),
+    "012230": ("TIM1", "TIM1uf"),
+    "010232": ("TIM2", "TIM2uf"),
+    "012032": ("TIM3", "TIM3uf"),
+    "012314": ("TVMef", "TVM"),
+    "012345": ("SYM", "GTR"),
+}
+"""Rami's names for equal and for unequal frequencies, by which of the rates AC AG AT CG CT GT are the same."""
 
 _NAMES = {
     "000000": ("JC JC69", "F81"),
@@ -27,20 +43,31 @@ _NAMES = {
 _TO_RAMI = {
     alias.upper(): own
     for digits, both in _NAMES.items()
-    for names, own in zip(both, DNA_MATRICES[digits], strict=True)
+    for names, own in zip(both, _DNA_MATRICES[digits], strict=True)
     for alias in names.split()
 }
 _FROM_RAMI = {
     own: names.split()[0]
     for digits, both in _NAMES.items()
-    for names, own in zip(both, DNA_MATRICES[digits], strict=True)
+    for names, own in zip(both, _DNA_MATRICES[digits], strict=True)
 } | {"JTT-DCMUT": "JTTDCMut", "PROTGTR": "GTR20", "BIN": "GTR2", "MG": "MGK"}
-_EQUAL = {equal for equal, _ in DNA_MATRICES.values()}
+_SYMMETRIES = {name: digits for digits, names in _DNA_MATRICES.items() for name in names}
+_EQUAL = {equal for equal, _ in _DNA_MATRICES.values()}
 _TERMS = {"FC": "+F", "FE": "+FQ", "FU": "+F", "IU": "+I", "ASC_LEWIS": "+ASC"}
 
+_TERM = re.compile(r"([^+{}]+)((?:\{[^{}]*\})*)")
 _CHARPARTITION = re.compile(r"charpartition\s[^;]*", re.IGNORECASE)
 _NEXUS_MODEL = re.compile(r"(?<=[=,])(\s*)((?:[^:=,{}\s]|\{[^{}]*\})+)(?=\s*:)")
 _LINE_MODEL = re.compile(r"^([ \t]*)((?:[^=,{}\s#]|\{[^{}]*\})+)(?=\s*,.*=)", re.MULTILINE)
+
+
+def terms(model: str) -> list[tuple[str, str]]:
+    """The name and the braces of the matrix, and of each term after it."""
+    return [(name.strip(), braces) for name, braces in _TERM.findall(model)]
+
+
+def _symmetry(matrix: str) -> str | None:
+    return _SYMMETRIES.get(matrix) or (matrix[-6:] if re.fullmatch(r"(DNA)?[0-9]{6}", matrix) else None)
 
 
 def matrix_to_rami(name: str) -> str:
@@ -62,7 +89,7 @@ def to_rami(model: str) -> str:
     if matrix in _EQUAL and matrix not in ("TPM2", "TPM3"):
         # IQ-TREE goes by the name, and ignores the term. But it prints TPM2+F for what it documents as TPM2u.
         others = [term for term in others if term not in frequencies]
-    elif not frequencies and matrix not in _EQUAL and symmetry(matrix):
+    elif not frequencies and matrix not in _EQUAL and _symmetry(matrix):
         others.insert(0, ("FC", ""))
     return "+".join(name + braces for name, braces in [(matrix, values), *others])
 
@@ -81,10 +108,10 @@ def partitions_to_rami(text: str) -> str:
 def from_rami(model_name: str) -> str:
     """A name with no values, such as TIM2uf+FC+I+G4."""
     matrix, *others = (name for name, _ in terms(model_name) if not re.fullmatch("E|WO|CODE[0-9]+", name))
-    if digits := symmetry(matrix):
+    if digits := _symmetry(matrix):
         equal = "FE" in others or not any(term in ("FC", "FO", "FU") for term in others)
-        if digits in DNA_MATRICES:
-            matrix, others = DNA_MATRICES[digits][not equal], [term for term in others if term != "FE"]
+        if digits in _DNA_MATRICES:
+            matrix, others = _DNA_MATRICES[digits][not equal], [term for term in others if term != "FE"]
     elif matrix == "BIN" and "FE" in others:
         matrix, others = "JC2", [term for term in others if term != "FE"]
     elif discrete := re.fullmatch(r"MULTI[0-9]*_(.*)", matrix):
@@ -92,23 +119,25 @@ def from_rami(model_name: str) -> str:
     return _FROM_RAMI.get(matrix, matrix) + "".join(_TERMS.get(term, "+" + term.removesuffix("a")) for term in others)
 
 
-def with_values(model_name: str, fitted: FittedModel) -> str:
+def with_values(partition: Mapping[str, Any]) -> str:
     """As IQ-TREE fixes parameters. Rates other than those of DNA stay free: it reads them from files alone."""
+    model_name, fitted = partition["model_name"], partition["parameters"]
     matrix, *others = from_rami(model_name).split("+")
-    digits = symmetry(terms(model_name)[0][0])
-    if digits and fitted.exchangeabilities and len(set(digits)) > 1:
-        classes = dict(zip(digits, fitted.exchangeabilities, strict=True))
+    digits = _symmetry(terms(model_name)[0][0])
+    if digits and len(set(digits)) > 1:
+        classes = dict(zip(digits, fitted["exchangeabilities"], strict=True))
         matrix += _braces([rate for digit, rate in classes.items() if digit != digits[-1]])
     written = [matrix]
     for term in others:
-        if term in ("F", "FO") and fitted.frequencies:
-            term = "F" + _braces(fitted.frequencies)
-        elif term == "I" and fitted.invariant_share is not None:
-            term += _braces([fitted.invariant_share])
-        elif term.startswith("G") and fitted.alpha is not None:
-            term += _braces([fitted.alpha])
-        elif term.startswith("R") and fitted.rates and fitted.weights:
-            term += _braces([value for pair in zip(fitted.weights, fitted.rates, strict=True) for value in pair])
+        if term in ("F", "FO"):
+            term = "F" + _braces(fitted["frequencies"])
+        elif term == "I":
+            term += _braces([fitted["invariant_share"]])
+        elif term.startswith("G"):
+            term += _braces([fitted["alpha"]])
+        elif term.startswith("R"):
+            pairs = zip(fitted["weights"], fitted["rates"], strict=True)
+            term += _braces([value for pair in pairs for value in pair])
         written.append(term)
     return "+".join(written)
 

@@ -9,7 +9,6 @@ from rami.iqtree.output import clock, written
 from rami.iqtree.tables import CRITERIA, ranked
 from rami.iqtree.usage import BANNER
 from rami.result import Result
-from rami.standin.fitted_model import FittedModel
 from rami.standin.newick import Node
 
 TREE_HEADING = "MAXIMUM LIKELIHOOD TREE"
@@ -44,10 +43,10 @@ def selection_lines(found: Result) -> str:
 def score_lines(found: Result) -> str:
     lines = [f"Optimal log-likelihood: {found['log_likelihood']:.3f}"]
     if len(found["partitions"]) == 1:
-        model = FittedModel.read(found["partitions"][0]["model"])
-        if model.exchangeabilities and model.frequencies:
-            rates = (f"{pair}: {rate:.5f}" for pair, rate in zip(_PAIRS, model.exchangeabilities, strict=True))
-            bases = (f"{base}: {share:.3f}" for base, share in zip("ACGT", model.frequencies, strict=True))
+        model = found["partitions"][0]["parameters"]
+        if found["type"] == "dna" and "frequencies" in model:
+            rates = (f"{pair}: {rate:.5f}" for pair, rate in zip(_PAIRS, model["exchangeabilities"], strict=True))
+            bases = (f"{base}: {share:.3f}" for base, share in zip("ACGT", model["frequencies"], strict=True))
             lines += ["  ".join(["Rate parameters:", *rates]), "  ".join(["Base frequencies:", *bases])]
         lines += _rate_values(model)
     return "\n".join([*lines, f"BEST SCORE FOUND : {found['log_likelihood']:.3f}"])
@@ -96,8 +95,8 @@ class Report:
             return
         rows = ["  ID  Model           Speed  Parameters"]
         for number, partition in enumerate(found["partitions"], 1):
-            name, model = partition["model_name"], FittedModel.read(partition["model"])
-            rows.append(f"{number:4}  {from_rami(name):<14} {model.multiplier:.4f}  {with_values(name, model)}")
+            name, speed = from_rami(partition["model_name"]), partition["parameters"]["multiplier"]
+            rows.append(f"{number:4}  {name:<14} {speed:.4f}  {with_values(partition)}")
         self.add_section("SUBSTITUTION PROCESS", "\n".join(rows))
 
     def add_tree(self, found: Result, tree: Node, legend: str) -> None:
@@ -144,28 +143,27 @@ def _candidates(partition: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _process(partition: Mapping[str, Any]) -> Iterator[str]:
-    model = FittedModel.read(partition["model"])
+    model = partition["parameters"]
     yield f"Model of substitution: {from_rami(partition['model_name'])}"
-    if model.exchangeabilities:
+    if partition["type"] == "dna":
         yield "Rate parameter R:"
-        yield "\n".join(f"  {pair}: {rate:.4f}" for pair, rate in zip(_PAIRS, model.exchangeabilities, strict=True))
+        yield "\n".join(f"  {pair}: {rate:.4f}" for pair, rate in zip(_PAIRS, model["exchangeabilities"], strict=True))
     # Equal frequencies are listed too, because Gubbins stops without them.
-    if model.frequencies and (states := _STATES.get(partition["type"])):
+    if (shares := model.get("frequencies")) and (states := _STATES.get(partition["type"])):
         yield "State frequencies:"
-        yield "\n".join(f"  pi({state}) = {share:.4f}" for state, share in zip(states, model.frequencies, strict=True))
-    family = "Gamma" if model.alpha is not None else "FreeRate" if model.rates else ""
-    kinds = ["Invar"] * (model.invariant_share is not None) + [f"{family} with {model.categories} categories"] * bool(
-        family
-    )
+        yield "\n".join(f"  pi({state}) = {share:.4f}" for state, share in zip(states, shares, strict=True))
+    kinds = ["Invar"] * ("invariant_share" in model)
+    if family := "Gamma" if "alpha" in model else "FreeRate" if "rates" in model else "":
+        kinds.append(f"{family} with {model['categories']} categories")
     yield "\n".join([f"Model of rate heterogeneity: {'+'.join(kinds) or 'Uniform'}", *_rate_values(model)])
 
 
-def _rate_values(model: FittedModel) -> Iterator[str]:
-    if model.invariant_share is not None:
-        yield f"Proportion of invariable sites: {model.invariant_share:.4f}"
-    if model.alpha is not None:
-        yield f"Gamma shape alpha: {model.alpha:.4f}"
-    if model.rates and model.weights:
-        variable = 1 - (model.invariant_share or 0)
-        pairs = zip(model.weights, model.rates, strict=True)
+def _rate_values(model: Mapping[str, Any]) -> Iterator[str]:
+    if "invariant_share" in model:
+        yield f"Proportion of invariable sites: {model['invariant_share']:.4f}"
+    if "alpha" in model:
+        yield f"Gamma shape alpha: {model['alpha']:.4f}"
+    if "rates" in model:
+        variable = 1 - model.get("invariant_share", 0)
+        pairs = zip(model["weights"], model["rates"], strict=True)
         yield "Site proportion and rates: " + "".join(f" ({w * variable:.4g},{r / variable:.4g})" for w, r in pairs)

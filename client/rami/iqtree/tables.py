@@ -10,7 +10,6 @@ from rami.errors import InputError
 from rami.iqtree.model_names import from_rami, with_values
 from rami.result import Result
 from rami.standin.arguments import Arguments
-from rami.standin.fitted_model import FittedModel
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _TESTS = {"bp": "bp-RELL", "kh": "p-KH", "sh": "p-SH", "wkh": "p-WKH", "wsh": "p-WSH", "elw": "c-ELW", "au": "p-AU"}
@@ -73,11 +72,11 @@ def scheme(result: Result, *, values: bool) -> str:
     """A NEXUS partition file, which -p reads."""
     sets, models = [], []
     for partition, line in zip(result["partitions"], result["model"].splitlines(), strict=True):
-        name, model_name = re.sub(r"[^\w.-]", "_", partition["name"]), partition["model_name"]
+        name = re.sub(r"[^\w.-]", "_", partition["name"])
         ranges = line.rpartition("=")[2] if "=" in line else f"1-{partition['sites']}"
         sites = ranges.replace(",", "").replace("/", "\\").strip()
         sets.append(f"  charset {name} = {sites};\n")
-        model = with_values(model_name, FittedModel.read(partition["model"])) if values else from_rami(model_name)
+        model = with_values(partition) if values else from_rami(partition["model_name"])
         models.append(f"    {model}: {name}")
     return "#nexus\nbegin sets;\n" + "".join(sets) + "  charpartition mymodels =\n" + ",\n".join(models) + ";\nend;\n"
 

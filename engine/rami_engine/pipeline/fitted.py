@@ -9,7 +9,7 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.partitions import write_models
 from rami_engine.likelihood.fit import Fit
 from rami_engine.models.criteria import criteria, free_parameters
-from rami_engine.models.model import Linkage, Model
+from rami_engine.models.model import FrequencyMode, InvariantMode, Linkage, Model, RateMode
 from rami_engine.models.spelling import model_name, spell_model
 from rami_engine.pipeline.work import Host, Output, lines
 from rami_engine.trees.convert import to_tree
@@ -53,6 +53,7 @@ class Presenter:
                 "patterns": partition.patterns,
                 "model_name": model_name(own),
                 "model": spell_model(own),
+                "parameters": _parameters(own),
                 **_codon_values(own),
             }
             for partition, own in zip(dataset.partitions, fit.models, strict=True)
@@ -79,6 +80,27 @@ class Presenter:
             **(_codon_values(fit.models[0]) if len(partitions) == 1 else {}),
         }
         return Output(summary, files)
+
+
+def _parameters(model: Model) -> dict[str, Any]:
+    """The numbers of the model's string. Those of a published matrix are left out, as they are there."""
+    values: dict[str, Any] = {"multiplier": model.multiplier, "categories": model.rate_categories}
+    if model.genetic_code:
+        values |= {"omega": model.omega, "kappa": model.kappa}
+    elif model.symmetry:
+        pairs = model.exchangeabilities[0]
+        values["exchangeabilities"] = (pairs / (pairs[-1] or 1)).tolist()
+    if model.frequency_mode is not FrequencyMode.MATRIX:
+        values["frequencies"] = model.frequencies[0].tolist()
+    if model.mixture:
+        values["class_weights"] = list(model.class_weights)
+    if model.invariant_mode is not InvariantMode.NONE:
+        values["invariant_share"] = model.invariant_share
+    if model.rate_mode is RateMode.FREE:
+        values |= {"rates": list(model.rates), "weights": list(model.weights)}
+    elif model.rate_mode is not RateMode.UNIFORM:
+        values["alpha"] = model.alpha
+    return values
 
 
 def _codon_values(model: Model) -> dict[str, float]:

@@ -10,8 +10,12 @@ from rami_engine.plain import decode, encode
 from rami_engine.scheduling import Checkpoint
 
 CHANGES: dict[str, tuple[str, ...]] = {
-    "infer": ("the searches, model selection, branch support and the kh-mult rule have changed",),
-    "models": ("model selection has changed",),
+    "infer": (
+        "the searches, model selection, branch support and the kh-mult rule have changed",
+        "the JSON has gained the fitted parameters",
+    ),
+    "models": ("model selection has changed", "the JSON has gained the fitted parameters"),
+    "evaluate": ("the JSON has gained the fitted parameters",),
     "difficulty": ("the parsimony trees and the exact label have changed",),
 }
 """By kind, why each version from 2 on differs from the one before."""
