@@ -40,7 +40,7 @@ def is_portable(name: str) -> bool:
 
 def narrow(name: str) -> None:
     """As if the process had been started with this `RAMI_SIMD`."""
-    if "rami_engine.kernels.runtime.jit" in sys.modules:
+    if "rami_engine.kernels.runtime.cache" in sys.modules:
         raise RuntimeError("the kernels have been loaded already")
     os.environ["RAMI_SIMD"] = name
     instruction_set.cache_clear()
