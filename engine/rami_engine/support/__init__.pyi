@@ -1,17 +1,3 @@
-from .branches import BranchSupport as BranchSupport
 from .concordance import Vote as Vote
-from .consensus import Consensus as Consensus
-from .consensus import Rule as Rule
-from .convergence import CHECK_EVERY as CHECK_EVERY
-from .convergence import CUTOFF as CUTOFF
-from .convergence import DEALS as DEALS
-from .convergence import FAILURES_ALLOWED as FAILURES_ALLOWED
-from .convergence import MeasureAgreement as MeasureAgreement
-from .distances import choose_pairs as choose_pairs
-from .distances import measure_distances as measure_distances
-from .options import STANDARD_METRICS as STANDARD_METRICS
-from .options import check_replicates as check_replicates
-from .options import parse_metrics as parse_metrics
-from .quartets import quartet_count as quartet_count
 from .rogues import find_rogues as find_rogues
 from .summary import SearchSummary as SearchSummary

@@ -43,7 +43,7 @@ class Context:
 
     def prepare(self) -> Work[Any]:
         kind = self._job.row.kind
-        return kinds.find(kind)(getattr(self._job.request, kind), self)
+        return kinds.prepare(kind, getattr(self._job.request, kind), self)
 
     @property
     def seconds(self) -> float:

@@ -1,30 +1,29 @@
-"""The job kinds: for each field of `JobRequest.kind`, the function that turns its request into work."""
+"""The job kinds. A field of `JobRequest.kind` is the pipeline's function `prepare_KIND`, unless it is listed here."""
 
+import dataclasses
 import importlib
-import typing
+from typing import Any
 
-from rami_engine import pipeline
-from rami_server.kinds.inputs import from_message
-from rami_server.kinds.interface import Prepare
+from rami_engine.pipeline import merged
+from rami_server.kinds.inputs import in_the_engine
+from rami_server.kinds.interface import JobContext, Output, Work
 
-_IN_THE_ENGINE = {
-    "check": "prepare_check",
-    "difficulty": "prepare_difficulty",
-    "evaluate": "prepare_evaluate",
-    "models": "prepare_models",
-    "place": "prepare_place",
-    "simulate": "prepare_simulate",
-    "starts": "prepare_starts",
-    "topotest": "prepare_topotest",
-    "warmup": "prepare_warmup",
-}
-"""Any other kind adds a page or a drawing, or uses the store, and has a module of its name here with a `prepare`."""
+_WITH_A_REPORT = ("assess", "infer")
+"""These have a module of their name here, with a function `prepare`."""
+_WITH_A_DRAWING = ("concordance", "support")
+"""The outcome of these has a `tree` and its `supports`."""
 
 
-def find(kind: str) -> Prepare:
+def prepare(kind: str, request: Any, job: JobContext) -> Work[Any]:
     """Imports the kind on first use, so that a daemon starts without the parts of the engine that it does not need."""
-    if kind not in _IN_THE_ENGINE:
-        return importlib.import_module(f"{__name__}.{kind}").prepare
-    prepare = getattr(pipeline, _IN_THE_ENGINE[kind])
-    options_class, *_ = typing.get_type_hints(prepare).values()
-    return lambda request, job: prepare(from_message(options_class, request, job), job)
+    if kind in _WITH_A_REPORT:
+        return importlib.import_module(f"{__name__}.{kind}").prepare(request, job)
+    work = in_the_engine(f"prepare_{kind}", request, job)
+
+    def with_drawing(found: Any) -> Output:
+        from rami_server.report.drawing import draw_tree
+
+        drawing = draw_tree(found.tree, found.supports, midpoint=found.tree.parents.tolist().count(0) > 2)
+        return merged(work.finish(found), Output({}, {f"{kind}.svg": drawing}))
+
+    return dataclasses.replace(work, finish=with_drawing) if kind in _WITH_A_DRAWING else work

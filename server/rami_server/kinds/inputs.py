@@ -3,30 +3,14 @@
 import dataclasses
 import functools
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
 from rami_engine import pipeline
-from rami_engine.formats import Loaded
-from rami_engine.likelihood import BranchOptions
-from rami_engine.pipeline import choice, outgroup_names, positive
-from rami_engine.trees import Topology
-from rami_protos.v1.data_pb2 import Branches, Data
 from rami_protos.v1.file_pb2 import File
-from rami_server.kinds.interface import JobContext
-
-__all__ = [
-    "branch_options",
-    "choice",
-    "engine_file",
-    "from_message",
-    "load_data",
-    "outgroup_names",
-    "positive",
-    "read_topologies",
-]
+from rami_server.kinds.interface import JobContext, Work
 
 Options = TypeVar("Options")
 
@@ -52,7 +36,7 @@ def _converted(value: Any, annotation: Any, job: JobContext) -> Any:
     if isinstance(value, str | bytes | int | float):
         return value
     if isinstance(value, File):
-        return engine_file(value, job)
+        return pipeline.File(value.name, value.sha256, lambda: job.read(value))
     if isinstance(value, Message):
         classes = filter(dataclasses.is_dataclass, (annotation, *typing.get_args(annotation)))
         return from_message(typing.cast(type, next(classes)), value, job)
@@ -61,17 +45,9 @@ def _converted(value: Any, annotation: Any, job: JobContext) -> Any:
     return tuple(_converted(item, annotation, job) for item in value)
 
 
-def engine_file(file: File, job: JobContext) -> pipeline.File:
-    return pipeline.File(file.name, file.sha256, lambda: job.read(file))
-
-
-def load_data(data: Data, job: JobContext) -> Loaded:
-    return pipeline.load_data(from_message(pipeline.Data, data, job), job)
-
-
-def branch_options(branches: Branches) -> BranchOptions:
-    return pipeline.branch_options(pipeline.Branches(**{field.name: value for field, value in branches.ListFields()}))
-
-
-def read_topologies(file: File, job: JobContext, names: Sequence[str], branches: BranchOptions) -> list[Topology]:
-    return pipeline.read_topologies(engine_file(file, job) if file.sha256 else None, names, branches)
+def in_the_engine(name: str, request: Message, job: JobContext) -> Work[Any]:
+    """The work of the pipeline's function of this name, whose first argument says what options it takes."""
+    prepare = getattr(pipeline, name)
+    arguments = typing.get_type_hints(prepare)
+    options = from_message(next(iter(arguments.values())), request, job)
+    return prepare(options, job, **({"recall": job.recall} if "recall" in arguments else {}))

@@ -5,13 +5,13 @@ returns the `Work`. It runs when the job is submitted and again each time it res
 function of the request. Checkpoints, pausing, the log and the result's storage need nothing from the kind.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Collection, Mapping, Sequence
+from typing import Protocol
 
 from rami_engine.pipeline import Host, Output, Work
 from rami_protos.v1.file_pb2 import File
 
-__all__ = ["JobContext", "Output", "Prepare", "Work"]
+__all__ = ["JobContext", "Output", "Work"]
 
 
 class JobContext(Host, Protocol):
@@ -35,6 +35,3 @@ class JobContext(Host, Protocol):
 
     def recall(self, keys: Collection[str]) -> Mapping[str, bytes]:
         """The results that other jobs have stored under these keys, which must hold all that they depend on."""
-
-
-Prepare = Callable[[Any, JobContext], Work[Any]]

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 from rami_engine.errors import InputError
-from rami_engine.formats import read_trees
-from rami_engine.trees import Tree, match_tree, root_on_outgroup, tip_names
+from rami_engine.formats.trees import read_trees
+from rami_engine.pipeline.options import File
+from rami_engine.pipeline.work import Host
+from rami_engine.trees.names import match_tree, tip_names
+from rami_engine.trees.rooting import root_on_outgroup
+from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted
-from rami_protos.v1.file_pb2 import File
-from rami_server.kinds.interface import JobContext
 
 
-def read_tree_set(files: Sequence[File], job: JobContext, *, like: Tree | None = None) -> list[Tree]:
+def read_tree_set(files: Sequence[File], job: Host, *, like: Tree | None = None) -> list[Tree]:
     """The trees of all the files. Each must have the taxa of `like`, or else of the first, and gets its spelling."""
     if not files:
         raise InputError("The request has no trees.")
@@ -18,14 +20,14 @@ def read_tree_set(files: Sequence[File], job: JobContext, *, like: Tree | None =
     trees = []
     for file in files:
         source = file.name or "trees"
-        for number, tree in enumerate(read_trees(job.read(file), source), 1):
+        for number, tree in enumerate(read_trees(file.read(), source), 1):
             names = names or tip_names(tree)
             trees.append(match_tree(tree, names, source=f"{source}, tree {number}", against=against))
     job.log(f"Read {counted(len(trees), 'tree')} of {len(names):,} taxa")
     return trees
 
 
-def rooted(tree: Tree, outgroup: Sequence[str], job: JobContext) -> Tree:
+def rooted(tree: Tree, outgroup: Sequence[str], job: Host) -> Tree:
     if outgroup:
         tree, warnings = root_on_outgroup(tree, outgroup)
         for warning in warnings:

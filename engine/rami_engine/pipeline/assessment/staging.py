@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from rami_engine.alignment import to_characters, written_out
-from rami_engine.formats import Loaded, tsv, write_fasta, write_newick
-from rami_engine.models import FrequencyMode, Model, model_name, spell_for_iqtree, spell_model
-from rami_engine.trees import Tree, unrooted
+from rami_engine.alignment.characters import to_characters
+from rami_engine.alignment.subset import written_out
+from rami_engine.formats.fasta import write_fasta
+from rami_engine.formats.load import Loaded
+from rami_engine.formats.newick import write_newick
+from rami_engine.formats.tables import tsv
+from rami_engine.models.model import FrequencyMode, Model
+from rami_engine.models.spelling import model_name, spell_for_iqtree, spell_model
+from rami_engine.trees.rooting import unrooted
+from rami_engine.trees.tree import Tree
 
 
 def _spelled(model: Model) -> str:

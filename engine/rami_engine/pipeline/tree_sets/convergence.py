@@ -1,22 +1,30 @@
 """Whether given bootstrap trees are enough, for `rami-raxml --bsconverge`."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from rami_engine.errors import InputError
-from rami_engine.support import CHECK_EVERY, CUTOFF, DEALS, FAILURES_ALLOWED, MeasureAgreement
-from rami_engine.work import Plan, run
-from rami_protos.v1.replicates_pb2 import ConvergenceRequest
-from rami_server.kinds.interface import JobContext, Output, Work
-from rami_server.kinds.tree_sets import read_tree_set
+from rami_engine.pipeline.options import File
+from rami_engine.pipeline.tree_sets.reading import read_tree_set
+from rami_engine.pipeline.work import Host, Output, Work
+from rami_engine.support.convergence import CHECK_EVERY, CUTOFF, DEALS, FAILURES_ALLOWED, MeasureAgreement
+from rami_engine.work.messages import Plan
+from rami_engine.work.plan import run
 
 _Checks = list[dict[str, Any]]
 
 
-def prepare(request: ConvergenceRequest, job: JobContext) -> Work[_Checks]:
-    cutoff = request.cutoff if request.HasField("cutoff") else CUTOFF
+@dataclass(frozen=True, kw_only=True)
+class ConvergenceOptions:
+    trees: tuple[File, ...] = ()
+    cutoff: float | None = None
+
+
+def prepare_convergence(options: ConvergenceOptions, job: Host) -> Work[_Checks]:
+    cutoff = options.cutoff if options.cutoff is not None else CUTOFF
     if not 0 < cutoff <= 1:
         raise InputError(f"The cutoff is {cutoff:g}. Give a share above 0 and up to 1, such as {CUTOFF}.")
-    trees = read_tree_set(request.trees, job)
+    trees = read_tree_set(options.trees, job)
     if len(trees) < 2 or len(trees[0].tips) < 4:
         raise InputError("The test of convergence needs at least two trees of at least four taxa.")
 

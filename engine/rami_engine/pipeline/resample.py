@@ -1,31 +1,37 @@
 """Bootstrap alignments, for `rami-raxml --bsmsa`."""
 
 import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 
-from rami_engine.alignment import to_characters
+from rami_engine.alignment.characters import to_characters
 from rami_engine.errors import InputError, LimitError
-from rami_engine.formats import write_phylip
-from rami_engine.models import model_name
-from rami_engine.pipeline import lines
-from rami_engine.significance import bootstrap_counts
-from rami_engine.support import check_replicates
-from rami_engine.work import random_stream
-from rami_protos.v1.replicates_pb2 import ResampleRequest
-from rami_server.kinds.inputs import load_data
-from rami_server.kinds.interface import JobContext, Output, Work
+from rami_engine.formats.phylip import write_phylip
+from rami_engine.models.spelling import model_name
+from rami_engine.pipeline.inputs import load_data
+from rami_engine.pipeline.options import Data
+from rami_engine.pipeline.work import Host, Output, Work, lines
+from rami_engine.significance.resampling import bootstrap_counts
+from rami_engine.support.options import check_replicates
+from rami_engine.work.unit import random_stream
 
 _MOST_BYTES = 1 << 29
 
 
-def prepare(request: ResampleRequest, job: JobContext) -> Work[None]:
-    check_replicates(request.replicates, flag="--bs-trees")
-    loaded = load_data(request.data, job)
+@dataclass(frozen=True, kw_only=True)
+class ResampleOptions:
+    data: Data = Data()
+    replicates: int = 0
+
+
+def prepare_resample(options: ResampleOptions, job: Host) -> Work[None]:
+    check_replicates(options.replicates, flag="--bs-trees")
+    loaded = load_data(options.data, job)
     dataset = loaded.dataset
     if any(partition.states > 32 for partition in dataset.partitions):
         raise InputError("Bootstrap alignments of codons are not supported.")
-    if (size := request.replicates * dataset.taxa * dataset.sites) > _MOST_BYTES:
+    if (size := options.replicates * dataset.taxa * dataset.sites) > _MOST_BYTES:
         raise LimitError(
             f"The alignments would have {size:,} characters, and the limit is {_MOST_BYTES:,}. "
             "Ask for fewer at a time, each time with another seed."
@@ -39,7 +45,7 @@ def prepare(request: ResampleRequest, job: JobContext) -> Work[None]:
             ]
         )
         files = {}
-        for number in range(1, request.replicates + 1):
+        for number in range(1, options.replicates + 1):
             (counts,) = bootstrap_counts(dataset, random_stream(job.seed, "resample", number), 1)
             files[f"replicate.{number}.phy"] = write_phylip(dataset.names, patterns.repeat(counts, axis=1))
         if len(dataset.partitions) > 1:
@@ -48,6 +54,6 @@ def prepare(request: ResampleRequest, job: JobContext) -> Work[None]:
                 f"{model_name(model)}, {part.name} = {end - part.sites + 1}-{end}"
                 for part, model, end in zip(dataset.partitions, loaded.models_or_default, ends, strict=True)
             )
-        return Output({"replicates": request.replicates, "taxa": dataset.taxa, "sites": dataset.sites}, files)
+        return Output({"replicates": options.replicates, "taxa": dataset.taxa, "sites": dataset.sites}, files)
 
     return Work(finish=finish)

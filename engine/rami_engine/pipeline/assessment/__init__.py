@@ -1,0 +1,1 @@
+"""The steps of `rami assess` that read data and score trees. Running the programs is the client's part."""

@@ -1,0 +1,1 @@
+"""The analyses of a set of trees, which need no alignment."""

@@ -1,1 +1,0 @@
-from .resampling import bootstrap_counts as bootstrap_counts

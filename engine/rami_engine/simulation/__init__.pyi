@@ -1,1 +1,0 @@
-from .scoring import score_trees as score_trees
