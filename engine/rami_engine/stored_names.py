@@ -103,6 +103,7 @@ CLASSES = {
     "Splits": "trees.splits.Splits",
     "Topology": "trees.topology.Topology",
     "Tree": "trees.tree.Tree",
+    "Memory": "work.memory.Memory",
     "Progress": "work.unit.Progress",
 }
 """Where each `@plain` class of the engine is, below `rami_engine`."""

@@ -10,6 +10,7 @@ from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.starts import TreeBuilder, packed_sites, parsimony_memory
 from rami_engine.trees.topology import MIN_BRANCH_LENGTH, Topology
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
 _LARGE = 500_000_000
@@ -56,9 +57,9 @@ def _bytes(*trees: Topology) -> int:
 class PredictDifficulty(Unit[Difficulty]):
     seed: int
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         size = parsimony_memory(dataset) + 8 * dataset.taxa * dataset.patterns
-        return size, size
+        return fixed(size)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Difficulty]:
         key = ("difficulty", self.seed)

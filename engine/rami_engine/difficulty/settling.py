@@ -17,6 +17,7 @@ from rami_engine.search.backend import Moves
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.topology import turns
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
 _LEAST_GAIN = 1e-6
@@ -33,7 +34,7 @@ class SettleTies(Unit[Fit]):
 
     fit: Fit
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return memory_needed(dataset, self.fit.models, held=_HELD)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Fit]:

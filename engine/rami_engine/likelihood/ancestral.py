@@ -10,6 +10,7 @@ from rami_engine.likelihood.memory import memory_needed
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.models.transitions import category_components, category_rates, invariant_joint, pattern_frequencies
 from rami_engine.plain import plain
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 
@@ -21,10 +22,9 @@ class Ancestral(Unit[list[NDArray[np.float64]]]):
     fit: Fit
     branches: BranchOptions = BranchOptions()
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        least, most = memory_needed(dataset, self.fit.models)
+    def memory(self, dataset: Dataset) -> Memory:
         result = 8 * dataset.taxa * sum(part.patterns * part.states for part in dataset.partitions)
-        return least + result, most + result
+        return memory_needed(dataset, self.fit.models).plus(result)
 
     def run(self, workspace: Workspace, state: State) -> Steps[list[NDArray[np.float64]]]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood

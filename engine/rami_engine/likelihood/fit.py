@@ -12,11 +12,12 @@ from rami_engine.likelihood.large_mixtures import (
     large_mixture_memory,
     score_large_mixture,
 )
-from rami_engine.likelihood.memory import divisible_bytes, memory_needed, useful_threads
+from rami_engine.likelihood.memory import memory_needed, useful_threads
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.models.model import Linkage, Model
 from rami_engine.plain import plain
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
 __all__ = ["BranchOptions", "Fit", "FitTree"]
@@ -43,16 +44,11 @@ class FitTree(Unit[Fit]):
     quick: bool = False
     """Fit in float32. The result is still scored in float64."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         if is_large_mixture(partitions := self._partitions(dataset), self.models):
-            return (large_mixture_memory(partitions[0], self.models[0]),) * 2
-        return memory_needed(
-            dataset, self.models, bits=32 if self.quick and self._fits else 64, partition=self.partition
-        )
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        bits = 32 if self.quick else 64
-        return divisible_bytes(dataset, self.models, bits=bits, partition=self.partition) if self._fits else 0
+            return fixed(large_mixture_memory(partitions[0], self.models[0]))
+        bits = 32 if self.quick and self._fits else 64
+        return memory_needed(dataset, self.models, bits=bits, partition=self.partition, divisible=self._fits)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(self._partitions(dataset))

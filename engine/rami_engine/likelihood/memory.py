@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.likelihood.layout import chunk_patterns
 from rami_engine.models.model import Model
+from rami_engine.work.memory import Memory, fixed
 
 _SPARE_SLOTS = 16
 _SCORING_SLOTS = 9
@@ -87,8 +88,9 @@ def memory_needed(
     held: int = 0,
     taxa: int = 0,
     walking: bool = False,
-) -> tuple[int, int]:
-    """The least bytes that a fit or a search in this precision needs, and the most that it uses.
+    divisible: bool = False,
+) -> Memory:
+    """Of a fit or a search in this precision. With `divisible`, ranks may share out the messages.
 
     `taxa` is for a part of the tree. With `walking`, its rounds keep as few messages as a fit does.
     """
@@ -97,15 +99,13 @@ def memory_needed(
     rest = 2 * size + bytes_beside_slots(partitions, models, bits, taxa)
     uses = [2] * (bits == 64) + [8 if held and not walking else 4]
     most = max(slot_count(taxa, size, use, 1 << 62, held) for use in uses)
-    return least_slots(taxa, held) * size + rest, most * size + rest
+    least = least_slots(taxa, held)
+    return Memory(least * size + rest, most * size + rest, (least + 2) * size * divisible)
 
 
-def divisible_bytes(
-    dataset: Dataset, models: Sequence[Model], *, bits: int = 64, partition: int | None = None, held: int = 0
-) -> int:
-    """The messages' part of the least that `memory_needed` gives."""
-    partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
-    return (least_slots(dataset.taxa, held) + 2) * slot_bytes(partitions, models, bits)
+def scoring_memory(dataset: Dataset, models: Sequence[Model]) -> Memory:
+    """Of a likelihood that keeps no messages."""
+    return fixed(bytes_beside_slots(dataset.partitions, models, 64, dataset.taxa))
 
 
 def useful_threads(partitions: Sequence[Partition]) -> int:

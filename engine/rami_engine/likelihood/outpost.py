@@ -8,6 +8,7 @@ import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import decode, encode
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.team import Link
 from rami_engine.work.travel import decode_dataset
 from rami_engine.work.unit import Progress, Residents, State, Steps, Unit, Workspace
@@ -26,8 +27,8 @@ class HoldChunks(Unit[None]):
     reserved: int
     threads: int
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return self.reserved, self.reserved
+    def memory(self, dataset: Dataset) -> Memory:
+        return fixed(self.reserved)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return self.threads

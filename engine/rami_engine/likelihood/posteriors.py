@@ -23,6 +23,7 @@ from rami_engine.models.transitions import (
 )
 from rami_engine.plain import plain
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 
@@ -60,11 +61,11 @@ class SitePosteriors(Unit[list[SitePosterior]]):
     fit: Fit
     branches: BranchOptions = BranchOptions()
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        least = memory_needed(dataset, [category_models(model)[0] for model in self.fit.models])[0]
+    def memory(self, dataset: Dataset) -> Memory:
+        least = memory_needed(dataset, [category_models(model)[0] for model in self.fit.models]).least
         pairs = zip(dataset.partitions, self.fit.models, strict=True)
         least += 24 * sum(part.patterns * (part.states + model.rate_categories + 2) for part, model in pairs)
-        return least, least
+        return fixed(least)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)

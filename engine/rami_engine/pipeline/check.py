@@ -35,7 +35,8 @@ def prepare_check(options: CheckOptions, job: Host) -> Work[None]:
         summary = summarise(loaded.dataset)
         for described, model in zip(summary["partitions"], loaded.models, strict=True):
             described["model_name"] = model and model_name(model)
-        least, most = memory_needed(loaded.dataset, loaded.models_or_default, held=SearchOptions().held_messages)
+        need = memory_needed(loaded.dataset, loaded.models_or_default, held=SearchOptions().held_messages)
+        least, most = need.least, need.most
         if least > job.memory_budget:
             job.warn(
                 f"A search needs at least {least / 2**20:,.0f} MiB, and this daemon may use "

@@ -29,6 +29,7 @@ from rami_engine.plain import encode, plain
 from rami_engine.trees.editing import with_tips
 from rami_engine.trees.names import look_up, tip_names
 from rami_engine.work.apart import HELPER_BYTES, apart
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan
 from rami_engine.work.strands import Returned, Strands, Watcher, Wish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Value, Workspace
@@ -122,10 +123,10 @@ class InferLocus(Unit[dict[str, Any]]):
     seed: int
     data_type: DataType | None = None
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         """From the file's size, since the job has no dataset of this locus."""
         least, most = (_LEAST_MEMORY + factor * len(self.content) for factor in _MEMORY_PER_BYTE)
-        return least, most + HELPER_BYTES
+        return Memory(least, most + HELPER_BYTES)
 
     def run(self, workspace: Workspace, state: State) -> Steps[dict[str, Any]]:
         return (yield from apart(self, self._infer, workspace, state))
@@ -200,7 +201,9 @@ def _follow(plan: Plan[Value], watcher: Watcher, dataset: Dataset, outer: Worksp
         stored |= {key: encode(outcome) for key, outcome in revision.sealed.items()}
         key = min(wishes, key=lambda key: (not wishes[key].needed, wishes[key].lateness, wishes[key].unit.priority))
         unit = wishes.pop(key).unit
-        workspace.memory = max(unit.memory(dataset)[0], outer.memory)
+        need = unit.memory(dataset)
+        need = Memory(*need) if isinstance(need, tuple) else need
+        workspace.memory = need.for_likelihoods(max(need.least, outer.memory))
         steps = unit.run(workspace, states.setdefault(key, {}))
         try:
             while True:

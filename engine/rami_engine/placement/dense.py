@@ -16,6 +16,7 @@ from rami_engine.plain import plain
 from rami_engine.search.backend import Moves
 from rami_engine.trees.polytomies import NO_CHANGE
 from rami_engine.trees.topology import Topology, turns
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, State, Steps, Workspace
 
 Masks = NDArray[np.unsignedinteger]
@@ -102,13 +103,13 @@ class PlaceSequences(Place):
     queries: tuple[Masks, ...]
     """[partition][query, site]."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         models = self.fitting.models
         own = sum(bytes_needed(*pair, dataset.taxa) for pair in zip(dataset.partitions, models, strict=True))
-        least, most = memory_needed(dataset, models, held=_HELD)
+        need = memory_needed(dataset, models, held=_HELD)
         # The queries add taxa, and may split every pattern.
         growth = (1 + len(self.queries[0]) / dataset.taxa) * min(dataset.sites / dataset.patterns, 4)
-        return own + int(least * growth), own + int(most * growth)
+        return Memory(int(need.least * growth), int(need.most * growth)).plus(own)
 
     def _load(self, workspace: Workspace, fit: Fit) -> Steps[_Resident]:
         dataset, topology = workspace.dataset, fit.topology

@@ -14,6 +14,7 @@ from rami_engine.placement.unit import Place, Placed, Places, best_places
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import Genomes, allowed_states, memory_needed, rebased, site_genomes
 from rami_engine.trees.polytomies import NO_CHANGE
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, Steps, Workspace
 
 if TYPE_CHECKING:
@@ -58,9 +59,9 @@ class PlaceGenomes(Place):
 
     queries: Differences
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        size = memory_needed(dataset)[0] + 120 * len(dataset.partitions[0].columns) + 100 * len(self.queries.masks)
-        return size, size
+    def memory(self, dataset: Dataset) -> Memory:
+        size = memory_needed(dataset).least + 120 * len(dataset.partitions[0].columns) + 100 * len(self.queries.masks)
+        return fixed(size)
 
     def _suits(self, tree: _Resident) -> bool:
         return tree.likelihood.room >= self.queries.taxa

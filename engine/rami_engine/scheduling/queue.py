@@ -164,10 +164,10 @@ class Queue:
         """What is free is split among the units that can start now. An eighth is left for jobs that come later."""
         here = self.places[0]
         free, threads = here.memory * 7 // 8 - here.reserved, max(1, here.threads - len(here.running))
-        if task.most_memory * threads <= free:
-            return task.most_memory
+        if task.need.most * threads <= free:
+            return task.need.most
         waiting = sum(min(run.waiting(), run.job.threads or threads) for run in self.runs.values())
-        return max(task.least_memory, min(task.most_memory, free // max(1, min(threads, waiting))))
+        return max(task.least_memory, min(task.need.most, free // max(1, min(threads, waiting))))
 
     def should_give_way(self, task: Task, now: float, margin: float, *, thread_is_free: bool) -> bool:
         """Whether a running task keeps a thread or memory from one that deserves it more, by `margin` seconds."""

@@ -12,6 +12,7 @@ from typing import Any
 
 from rami_engine.plain import decode, encode
 from rami_engine.scheduling.job import Checkpoint, Job
+from rami_engine.work.memory import Memory
 from rami_engine.work.stages import Stage
 from rami_engine.work.strands import Returned, Revision, Strands, Wish
 from rami_engine.work.team import Team
@@ -49,8 +50,8 @@ class Task:
     needed: bool
     lateness: int
     stage: Stage
+    need: Memory
     least_memory: int
-    most_memory: int
     snapshot: bytes | None
     """The state to start from."""
     dropped: bool = False
@@ -158,8 +159,9 @@ class Run:
             self._leave(task)
             task.unit, task.needed, task.lateness, task.stage = wish
         else:
-            least, most = wish.unit.memory(self.job.dataset)
-            task = self.tasks[key] = Task(self, *wish, least, max(least, most), self._states.pop(key, None))
+            need = wish.unit.memory(self.job.dataset)
+            need = Memory(*need) if isinstance(need, tuple) else need
+            task = self.tasks[key] = Task(self, *wish, need, need.least, self._states.pop(key, None))
         if task.needed and task.error is not None:
             raise task.error
         if not (task.place or task.error):

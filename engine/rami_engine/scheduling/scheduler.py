@@ -264,7 +264,7 @@ class Scheduler:
             else:
                 task.team.threads = task.team.ranks * (task.useful_helpers + 1)
         task.state = {} if task.snapshot is None else decode(task.snapshot)
-        workspace = Workspace(job.dataset, self.residents.of(group), task.team, task.memory)
+        workspace = Workspace(job.dataset, self.residents.of(group), task.team, task.need.for_likelihoods(task.memory))
         task.steps = task.unit.run(workspace, task.state)
 
     def _step(self, task: Task) -> None:

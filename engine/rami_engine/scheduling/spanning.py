@@ -23,7 +23,7 @@ def weigh(task: Task, places: Sequence[Place], choice: str) -> None:
     """Set the fewest ranks that can hold the task, with what each must then have, and the most that pay."""
     dataset, here = task.run.job.dataset, places[0]
     task.least_ranks, task.useful_threads = 1, task.unit.useful_threads(dataset)
-    if len(places) == 1 or choice == "off" or not (divisible := task.unit.divisible_memory(dataset)):
+    if len(places) == 1 or choice == "off" or not (divisible := task.need.divisible):
         return
     threads = min(here.threads, task.run.job.threads or here.threads)
     # Gaps cost no work, and so pay for no message.

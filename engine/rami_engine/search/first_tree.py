@@ -6,6 +6,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import plain
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 
@@ -17,9 +18,9 @@ class ShowFirstTree(Unit[None]):
     seed: int
     constraint: Tree | None = None
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         size = parsimony_memory(dataset)
-        return size, size
+        return fixed(size)
 
     def run(self, workspace: Workspace, state: State) -> Steps[None]:
         yield Progress(topology=(yield from parsimony_tree(workspace, self.seed, constraint=self.constraint)))

@@ -20,6 +20,7 @@ from rami_engine.search.ties import TieBreaker, unresolved_links
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
 _HELD = held_by_regrafts(CLIMBING_RADIUS)
@@ -41,9 +42,9 @@ def resampled(dataset: Dataset, counts: NDArray[np.integer]) -> Dataset:
     return Dataset(dataset.names, tuple(partitions))
 
 
-def sample_memory(dataset: Dataset, models: tuple[Model, ...]) -> tuple[int, int]:
-    searching, testing = memory_needed(dataset, models, bits=32, held=_HELD), memory_needed(dataset, models)
-    return max(searching[0], testing[0]), searching[1]
+def sample_memory(dataset: Dataset, models: tuple[Model, ...]) -> Memory:
+    """The search, and then the test of its ties."""
+    return memory_needed(dataset, models, bits=32, held=_HELD) | fixed(memory_needed(dataset, models).least)
 
 
 def search_sample(
@@ -109,7 +110,7 @@ class SearchReplicates(Unit[tuple[Topology, ...]]):
     total: int = 0
     """For the log, if the number of replicates is fixed."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return sample_memory(dataset, self.best.models)
 
     def run(self, workspace: Workspace, state: State) -> Steps[tuple[Topology, ...]]:

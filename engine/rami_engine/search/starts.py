@@ -12,6 +12,7 @@ from rami_engine.plain import plain
 from rami_engine.search.packing import BLOCK_SITES, PackedSites, no_sites, pack_sites
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, turns, walk
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 if TYPE_CHECKING:
@@ -191,9 +192,9 @@ class MakeStart(Unit[Topology]):
     constraint: Tree | None = None
     polish: bool = False
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         size = 0 if self.kind == "random" else parsimony_memory(dataset)
-        return size, size
+        return fixed(size)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
         if self.kind == "random":

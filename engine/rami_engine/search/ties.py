@@ -23,6 +23,7 @@ from rami_engine.trees.polytomies import (
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
 _TIE = 0.05
@@ -87,9 +88,9 @@ class FindUnresolved(Unit[NDArray[np.uint64]]):
     branches: BranchOptions
     flat: bool = False
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         tests = self.flat or 1.5 * self.branches.minimum * dataset.sites > NO_CHANGE
-        return memory_needed(dataset, self.fit.models) if tests else (0, 0)
+        return memory_needed(dataset, self.fit.models) if tests else Memory()
 
     def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.uint64]]:
         topology = self.fit.topology

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.memory import divisible_bytes, memory_needed, useful_threads
+from rami_engine.likelihood.memory import memory_needed, useful_threads
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
@@ -11,6 +11,7 @@ from rami_engine.search.options import Searched, SearchOptions
 from rami_engine.search.starts import MakeStart
 from rami_engine.sources import PARSIMONY
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
 
@@ -32,11 +33,8 @@ class Search(Unit[Searched]):
     donors: tuple[Topology, ...] = ()
     """For `auto`: trees to fuse with the start."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return memory_needed(dataset, self.models, bits=32, held=self.options.held_messages)
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        return divisible_bytes(dataset, self.models, bits=32, held=self.options.held_messages)
+    def memory(self, dataset: Dataset) -> Memory:
+        return memory_needed(dataset, self.models, bits=32, held=self.options.held_messages, divisible=True)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)

@@ -13,6 +13,7 @@ from rami_engine.significance.resampling import resampled_sums, sample_size
 from rami_engine.significance.unbiased import au_p_value
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
 
 if TYPE_CHECKING:
@@ -129,10 +130,10 @@ class CompareTrees(Unit[TopologyTests]):
     seed: int
     replicates: int = REPLICATES
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         longest = max(partition.sites for partition in dataset.partitions)
         size = 8 * len(self.topologies) * (dataset.patterns + 4 * self.replicates) + 100 * (longest + self.replicates)
-        return size, size
+        return fixed(size)
 
     def run(self, workspace: Workspace, state: State) -> Steps[TopologyTests]:
         dataset, values = workspace.dataset, self.pattern_log_likelihoods

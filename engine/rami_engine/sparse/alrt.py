@@ -14,6 +14,7 @@ from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import memory_needed, pattern_genomes
 from rami_engine.trees.polytomies import short_links
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
 
 _MARGIN = 0.05
@@ -33,9 +34,8 @@ class SparseRatioSupport(Unit[NDArray[np.float64]]):
     seed: int
     replicates: int
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        size = memory_needed(dataset)[0] + 32 * _SHARED_SITES * self.replicates
-        return size, size
+    def memory(self, dataset: Dataset) -> Memory:
+        return memory_needed(dataset).plus(32 * _SHARED_SITES * self.replicates)
 
     def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.float64]]:
         from rami_engine.kernels.runtime.structs import address_of

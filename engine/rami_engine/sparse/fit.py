@@ -9,6 +9,7 @@ from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import memory_needed, pattern_genomes
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import State, Steps, Workspace
 
 
@@ -17,7 +18,7 @@ from rami_engine.work.unit import State, Steps, Workspace
 class SparseFit(FitTree):
     """Fitted to first order, and scored exactly."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return memory_needed(dataset)
 
     def useful_threads(self, dataset: Dataset) -> int:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.differences import UNKNOWN, Differences, concatenate, from_blocks, from_entries
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Workspace
 
 _BLOCK_CELLS = 1 << 21
@@ -98,11 +99,11 @@ def rebased(differences: Differences, reference: NDArray[np.uint8]) -> Differenc
     return concatenate(parts)
 
 
-def memory_needed(dataset: Dataset) -> tuple[int, int]:
+def memory_needed(dataset: Dataset) -> Memory:
     """A generous guess at what a tree of lists takes: four lists to a taxon, and the tables of an exact pass."""
     (partition,) = dataset.partitions
     entries = (
         dataset.taxa * partition.patterns // 20 if partition.differences is None else len(partition.differences.masks)
     )
     size = 100 * entries + 2000 * dataset.taxa + 400 * partition.patterns
-    return size, size
+    return fixed(size)

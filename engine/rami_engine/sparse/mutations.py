@@ -10,6 +10,7 @@ from rami_engine.alignment.differences import spans
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import memory_needed, pattern_genomes
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 
@@ -31,7 +32,7 @@ class TraceMutations(Unit[Mutations]):
     fit: Fit
     branches: BranchOptions
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return memory_needed(dataset)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Mutations]:

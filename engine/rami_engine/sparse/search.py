@@ -27,6 +27,7 @@ from rami_engine.trees.pruning import attach_taxa, keep_taxa
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
@@ -76,7 +77,7 @@ class SparseSearch(Unit[Searched]):
     hurried: bool = False
     """Only fit the start tree."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return memory_needed(dataset)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Searched]:
@@ -162,7 +163,7 @@ def search_genomes(model: Model, options: SearchOptions, given: Sequence[Given])
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SparseReplicates(SearchReplicates):
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return memory_needed(dataset)
 
     def run(self, workspace: Workspace, state: State) -> Steps[tuple[Topology, ...]]:

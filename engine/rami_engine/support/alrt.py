@@ -4,7 +4,7 @@ A weak branch's value moves by tens of points with how well its two rivals' leng
 around each rival are fitted until they gain next to nothing beside the tree's lead.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from rami_engine.support.interchanges import links_at_once
 from rami_engine.support.options import SupportOptions
 from rami_engine.trees.polytomies import preorder
 from rami_engine.trees.splits import Splits
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan, run_all
 from rami_engine.work.unit import State, Steps, Unit, Workspace, random_stream
 
@@ -51,16 +52,12 @@ class LikelihoodRatioSupport(Unit[NDArray[np.float64]]):
     seed: int
     replicates: int
 
-    def _message_memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         """The rest of the tree is passed through once, so only the messages around the unit's own links are kept."""
-        least, most = memory_needed(dataset, self.fit.models)
-        return least, min(most, least + 2 * len(self.links) * slot_bytes(dataset.partitions, self.fit.models, 64))
-
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        least, most = self._message_memory(dataset)
+        need = memory_needed(dataset, self.fit.models)
+        most = min(need.most, need.least + 2 * len(self.links) * slot_bytes(dataset.partitions, self.fit.models, 64))
         rows = min(len(self.links), links_at_once(dataset.patterns, self.replicates))
-        own = 64 * rows * (dataset.patterns + self.replicates)
-        return least + own, most + own
+        return Memory(need.least, most).plus(64 * rows * (dataset.patterns + self.replicates))
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)
@@ -70,7 +67,6 @@ class LikelihoodRatioSupport(Unit[NDArray[np.float64]]):
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         dataset, batch = workspace.dataset, links_at_once(workspace.dataset.patterns, self.replicates)
-        workspace = replace(workspace, memory=min(workspace.memory, self._message_memory(dataset)[1]))
         likelihood = TreeLikelihood(workspace, self.fit.topology, self.fit.models, self.branches)
         assert self.fit.patterns is not None
         percent = state.setdefault("percent", np.zeros(len(self.links)))

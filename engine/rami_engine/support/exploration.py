@@ -23,6 +23,7 @@ from rami_engine.support.interchanges import Interchanges, interchanged, links_a
 from rami_engine.trees.polytomies import Marks, free_links
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Result, State, Steps, Unit, Workspace, random_stream, stream_seed
 
 if TYPE_CHECKING:
@@ -127,9 +128,8 @@ class GrowCandidates(_Exploring[tuple[Candidate, ...]]):
     start: int
     end: int
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        least, most = memory_needed(dataset, self.best.models, bits=32)
-        return least + parsimony_memory(dataset), most + parsimony_memory(dataset)
+    def memory(self, dataset: Dataset) -> Memory:
+        return memory_needed(dataset, self.best.models, bits=32).plus(parsimony_memory(dataset))
 
     def run(self, workspace: Workspace, state: State) -> Steps[tuple[Candidate, ...]]:
         reduced, found = (
@@ -182,11 +182,10 @@ class Climb(_Exploring[Climbed]):
     scored: Scored = NONE_SCORED
     """Climbs end on the same few trees, whose worse neighbours need not be fitted again."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        least, most = memory_needed(dataset, self.best.models, bits=32)
+    def memory(self, dataset: Dataset) -> Memory:
         replicates = len(self.highest)
         own = 64 * links_at_once(dataset.patterns, replicates) * (dataset.patterns + replicates)
-        return least + own + Samples.size(dataset, replicates), most + own + Samples.size(dataset, replicates)
+        return memory_needed(dataset, self.best.models, bits=32).plus(own + Samples.size(dataset, replicates))
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)

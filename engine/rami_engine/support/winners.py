@@ -21,6 +21,7 @@ from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan, run_all
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
@@ -48,8 +49,8 @@ class CountWinners(Unit[Counted]):
     refine: bool
     keep_trees: bool
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return sample_memory(dataset, self.best.models) if self.refine else (0, 0)
+    def memory(self, dataset: Dataset) -> Memory:
+        return sample_memory(dataset, self.best.models) if self.refine else Memory()
 
     def run(self, workspace: Workspace, state: State) -> Steps[Counted]:
         (reference,) = topology_splits([self.best.topology])

@@ -131,7 +131,7 @@ def apart(
             return (yield from run_here(workspace, state))
         finally:
             _pool.here.release()
-    if workspace.memory < unit.memory(workspace.dataset)[0] + HELPER_BYTES:
+    if workspace.memory < unit.memory(workspace.dataset).least + HELPER_BYTES:
         return (yield from run_here(workspace, state))
     helper, began = _pool.take(type(unit).__name__), time.monotonic()
     if helper is None:

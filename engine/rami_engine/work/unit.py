@@ -11,6 +11,7 @@ import numpy as np
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import plain
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory
 from rami_engine.work.team import Team
 
 Result = TypeVar("Result")
@@ -68,7 +69,7 @@ class Workspace:
     """Belongs to `dataset`, and outlives the job."""
     team: Team = field(default_factory=Team)
     memory: int = 1 << 62
-    """The bytes that the unit may use; at least `Unit.memory(...)[0]`."""
+    """The bytes that the unit's likelihoods may use: its grant, less its `Memory.extra`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,16 +89,8 @@ class Unit(ABC, Generic[Result]):
         `state` leads to the same result, bit for bit. The caller may close the generator at any yield.
         """
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        """The least bytes that the unit can run in, and the most that it would use."""
-        return 0, 0
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        """The part of the least bytes that ranks can share out. With any, the unit's likelihoods may span ranks.
-
-        It must then leave none of them in the residents.
-        """
-        return 0
+    def memory(self, dataset: Dataset) -> Memory:
+        return Memory()
 
     def useful_threads(self, dataset: Dataset) -> int:
         """The size of the largest team that still pays."""

@@ -127,7 +127,8 @@ def test_ancestral_probabilities_are_the_twins():
 def test_the_memory_estimate_bounds_what_is_allocated(bits):
     dataset, topology, models = twin.random_case(10, (4, "GTR+G"), (20, "LG+R3"), taxa=40, sites=700)
     TreeLikelihood(Workspace(dataset), topology, models, BranchOptions(), bits=bits).exact()
-    for budget in memory_needed(dataset, models, bits=bits):
+    need = memory_needed(dataset, models, bits=bits)
+    for budget in need.least, need.most:
         workspace = Workspace(dataset, memory=budget)
         tracemalloc.start()
         TreeLikelihood(workspace, topology, models, BranchOptions(), bits=bits, slots_per_taxon=8).exact()

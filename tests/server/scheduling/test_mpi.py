@@ -145,8 +145,8 @@ def test_a_sparse_dataset_travels_without_its_masks():
 def test_ranks_share_a_search_that_none_can_hold_and_change_no_bit():
     dataset = long_alignment()
     expected = hashlib.sha256(encode(execute(fit_and_search(dataset), Workspace(dataset)))).hexdigest()
-    search = search_unit(dataset)
-    budget = search.memory(dataset)[0] - search.divisible_memory(dataset) // 4
+    need = search_unit(dataset).memory(dataset)
+    budget = need.least - need.divisible // 4
     environment = {"BUDGET": str(budget), "RAMI_MPI_TEAMS": "always"}
     assert play(2, "spanned", environment=environment) == {"outcome": expected, "shared": ["fit", "search"]}
 

@@ -93,15 +93,12 @@ def test_a_stream_of_small_jobs_goes_in_order_and_does_not_starve_a_long_one():
 
 
 class Divisible(HashChain):
-    def divisible_memory(self, dataset):
-        return 900
-
     def useful_threads(self, dataset):
         return 6
 
 
 def add_divisible(queue, units):
-    plan = run_all([Divisible(key=str(n), bytes_needed=(1000, 1000)) for n in range(units)])
+    plan = run_all([Divisible(key=str(n), bytes_needed=(1000, 1000, 900)) for n in range(units)])
     run = queue.add(Job(id="long", plan=plan, listener=Listener()))
     run.begin_driving()
     queue.apply(run, run.advance(), 0)

@@ -7,6 +7,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import encode, plain
 from rami_engine.scheduling.recording import Cost, Recording
 from rami_engine.scheduling.replay import Cluster, replay
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import run, run_all
 from rami_engine.work.unit import Progress, Unit, Workspace
 
@@ -86,8 +87,8 @@ def test_idle_threads_shorten_the_part_that_a_team_can_share(units, cluster, sec
 @pytest.mark.parametrize(("size", "batches", "seconds"), [(1 << 20, 0, 6), (1 << 20, 10_000, 6.7), (1000, 10_000, 10)])
 def test_an_idle_rank_shares_the_batches_that_are_worth_a_message(size, batches, seconds):
     class Spanning(Lasting):
-        def divisible_memory(self, dataset):
-            return 1
+        def memory(self, dataset):
+            return Memory(1, 1, divisible=1)
 
     costs = recording(long=Cost(10, encode(None), {(8, size): (8, batches)}))
     assert replay(run(Spanning(key="long", seconds=0, team=6)), costs, Cluster(2)).seconds == pytest.approx(seconds)

@@ -9,6 +9,7 @@ from rami_engine.errors import InputError, LimitError
 from rami_engine.plain import decode
 from rami_engine.scheduling.job import Checkpoint, Job
 from rami_engine.scheduling.scheduler import Scheduler
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.plan import execute, run, run_all, sealed, together
 from rami_engine.work.unit import Progress, Workspace
 from tests.server.scheduling.toys import (
@@ -236,6 +237,18 @@ def test_short_of_memory_fewer_units_run_and_each_gets_less(start):
     assert max(map(len, seen)) == 2
     assert max(map(sum, seen)) <= 1000
     assert min(map(min, seen)) >= 400
+
+
+def test_a_units_likelihoods_get_its_grant_less_its_extras(start):
+    def granted(workspace, state):
+        yield Progress()
+        return workspace.memory
+
+    assert submit(start(1), run(Scripted(key="own", script=granted, bytes_needed=(400, 600, 0, 150)))).result() == 450
+
+
+def test_what_cannot_be_divided_stays_whole_when_one_need_follows_another():
+    assert Memory(1000, 2000, divisible=900) | fixed(700) == Memory(1000, 2000, divisible=300)
 
 
 def test_a_unit_that_cannot_fit_is_refused_with_the_figures(start):

@@ -12,6 +12,7 @@ from rami_engine.errors import InputError
 from rami_engine.kernels import instruction_set
 from rami_engine.plain import plain
 from rami_engine.scheduling.job import Job, Listener
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, run, run_all
 from rami_engine.work.unit import Progress, Unit
 
@@ -26,7 +27,7 @@ class HashChain(Unit[bytes]):
     steps: int = 3
     pause: float = 0.0
     copies: int = 1
-    bytes_needed: tuple[int, int] = (0, 0)
+    bytes_needed: tuple[int, ...] = (0, 0)
     fault: str = ""
 
     def run(self, workspace, state):
@@ -41,7 +42,7 @@ class HashChain(Unit[bytes]):
         return state["digest"] * self.copies
 
     def memory(self, dataset):
-        return self.bytes_needed
+        return Memory(*self.bytes_needed)
 
 
 @plain
@@ -66,14 +67,14 @@ class Scripted(Unit[Any]):
     """Runs a generator function of the workspace and the state. It cannot leave its rank."""
 
     script: Callable[..., Any]
-    bytes_needed: tuple[int, int] = (0, 0)
+    bytes_needed: tuple[int, ...] = (0, 0)
     team: int = 1
 
     def run(self, workspace, state):
         return self.script(workspace, state)
 
     def memory(self, dataset):
-        return self.bytes_needed
+        return Memory(*self.bytes_needed)
 
     def useful_threads(self, dataset):
         return self.team

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.memory import divisible_bytes, held_by_regrafts, memory_needed, useful_threads
+from rami_engine.likelihood.memory import held_by_regrafts, memory_needed, useful_threads
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
@@ -20,6 +20,7 @@ from rami_engine.search.regions.draft import Draft, Pass
 from rami_engine.search.regions.whole import OnWholeTree, held_likelihood, held_memory, held_models, reduced
 from rami_engine.search.starts import packed_sites, parsimony_memory
 from rami_engine.trees.topology import walk
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan, run, run_all, sealed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
@@ -52,14 +53,10 @@ class Survey(OnWholeTree[Surveyed]):
     draft: Draft
     step: Pass
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         if self.step.whole_model:
-            return memory_needed(dataset, self.draft.models, bits=32, held=_HELD, walking=True)
-        least, most = held_memory(dataset, self.draft.models, _HELD)
-        return least + parsimony_memory(dataset), most + parsimony_memory(dataset)
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        return divisible_bytes(dataset, held_models(self.draft.models, self.step.whole_model), bits=32, held=_HELD)
+            return memory_needed(dataset, self.draft.models, bits=32, held=_HELD, walking=True, divisible=True)
+        return held_memory(dataset, self.draft.models, _HELD).plus(parsimony_memory(dataset))
 
     def run(self, workspace: Workspace, state: State) -> Steps[Surveyed]:
         own, draft, categories = reduced(workspace), dataclasses.replace(self.draft, gain=0.0), None
@@ -68,7 +65,6 @@ class Survey(OnWholeTree[Surveyed]):
                 own, draft.topology, draft.models, self.branches, state.setdefault("categories", {})
             )
             draft = dataclasses.replace(draft, score=score)
-            own = dataclasses.replace(own, memory=own.memory - parsimony_memory(own.dataset))
             if self.step.sample:
                 share = min(max(self.step.sample / scale_of(score, draft.topology.taxa), _LEAST_SAMPLE), 1.0)
                 categories = dataclasses.replace(categories, share=share, seed=self.seed)
@@ -124,20 +120,11 @@ class SearchRegion(Unit[tuple[Region, float]]):
     branches: BranchOptions
     seed: int
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         models, taxa = held_models(self.models, self.step.whole_model), self.region.topology.taxa
-        least, most = memory_needed(dataset, models, bits=32, held=_HELD, taxa=taxa, walking=True)
-        return least + self._own_bytes(dataset), most + self._own_bytes(dataset)
-
-    def _own_bytes(self, dataset: Dataset) -> int:
-        """The region's rows, for parsimony and for the likelihood, and its borders."""
-        rows = (parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * self.region.topology.taxa
-        return rows + 3 * sum(values.nbytes for border in self.borders for values in border)
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        if self.borders:
-            return 0
-        return divisible_bytes(dataset, held_models(self.models, self.step.whole_model), bits=32, held=_HELD)
+        need = memory_needed(dataset, models, bits=32, held=_HELD, taxa=taxa, walking=True, divisible=not self.borders)
+        rows = (parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * taxa
+        return need.plus(rows + 3 * sum(values.nbytes for border in self.borders for values in border))
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)
@@ -152,7 +139,7 @@ class SearchRegion(Unit[tuple[Region, float]]):
         problem = problem_of(dataset, groups_of(dataset, self.models, self.categories), region.tips, self.borders)
         if problem is None:
             return dataclasses.replace(region, awake=np.zeros_like(region.awake)), 0.0
-        own = Workspace(problem.dataset, team=workspace.team, memory=workspace.memory - self._own_bytes(dataset))
+        own = Workspace(problem.dataset, team=workspace.team, memory=workspace.memory)
         likelihood = TreeLikelihood(
             own, region.topology, problem.models, self.branches, bits=32, held=_HELD, anchors=problem.anchors
         )

@@ -10,7 +10,7 @@ import numpy as np
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.likelihood.large_mixtures import is_large_mixture
-from rami_engine.likelihood.memory import divisible_bytes, memory_needed, useful_threads
+from rami_engine.likelihood.memory import memory_needed, scoring_memory, useful_threads
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_models
@@ -23,6 +23,7 @@ from rami_engine.search.regions.sample import fit_on_sample
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, Result, State, Steps, Unit, Workspace, random_stream
 
 if TYPE_CHECKING:
@@ -54,12 +55,9 @@ class Begin(OnWholeTree[tuple[Topology, Draft]]):
     """Over all taxa. By default a parsimony tree."""
     models: tuple[Model, ...]
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        least, most = memory_needed(dataset, self._for_lengths(dataset, self.models), bits=32)
-        return max(least, parsimony_memory(dataset)), max(most, parsimony_memory(dataset))
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        return divisible_bytes(dataset, self._for_lengths(dataset, self.models), bits=32)
+    def memory(self, dataset: Dataset) -> Memory:
+        smoothing = memory_needed(dataset, self._for_lengths(dataset, self.models), bits=32, divisible=True)
+        return smoothing | fixed(parsimony_memory(dataset))
 
     @staticmethod
     def _for_lengths(dataset: Dataset, models: tuple[Model, ...]) -> tuple[Model, ...]:
@@ -104,11 +102,8 @@ class Refit(OnWholeTree[Draft]):
             key="", topology=topology, models=models, branches=self.branches, epsilon=self.epsilon, quick=True
         )
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return self._as_mixture().memory(dataset)
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        return self._as_mixture().divisible_memory(dataset)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Draft]:
         from rami_engine.likelihood.optimise import refine
@@ -136,11 +131,10 @@ class ScoreDraft(OnWholeTree[Fit]):
         fixed = FitTree(key="", topology=topology, models=self.draft.models, fit_lengths=False, fit_models=False)
         return dataclasses.replace(fixed, branches=self.branches, per_pattern=True)
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         if is_large_mixture(dataset.partitions, self.draft.models):
             return self._as_mixture(self.draft.topology).memory(dataset)
-        least = memory_needed(dataset, self.draft.models)[0] - divisible_bytes(dataset, self.draft.models)
-        return least, least
+        return scoring_memory(dataset, self.draft.models)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Fit]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -161,11 +155,8 @@ class Fuse(OnWholeTree[Draft]):
 
     drafts: tuple[Draft, ...]
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         return held_memory(dataset, self.drafts[0].models)
-
-    def divisible_memory(self, dataset: Dataset) -> int:
-        return divisible_bytes(dataset, held_models(self.drafts[0].models), bits=32)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Draft]:
         from rami_engine.search.dense import DenseBackend
@@ -192,14 +183,10 @@ def held_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Model, 
     return models if whole else tuple(category_models(model)[0] for model in models)
 
 
-def _mask_bytes(dataset: Dataset) -> int:
-    return 4 * dataset.taxa * dataset.patterns
-
-
-def held_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> tuple[int, int]:
+def held_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> Memory:
     """With the masks once more, in the order of the categories."""
-    least, most = memory_needed(dataset, held_models(models), bits=32, held=held, walking=True)
-    return least + _mask_bytes(dataset), most + _mask_bytes(dataset)
+    need = memory_needed(dataset, held_models(models), bits=32, held=held, walking=True, divisible=True)
+    return need.plus(4 * dataset.taxa * dataset.patterns)
 
 
 def held_likelihood(
@@ -210,6 +197,5 @@ def held_likelihood(
 
     groups = groups_of(workspace.dataset, draft.models, categories)
     if categories is not None:
-        left = workspace.memory - _mask_bytes(workspace.dataset)
-        workspace = Workspace(grouped(workspace.dataset, groups), team=workspace.team, memory=left)
+        workspace = Workspace(grouped(workspace.dataset, groups), team=workspace.team, memory=workspace.memory)
     return TreeLikelihood(workspace, draft.topology, [group.model for group in groups], branches, bits=32, held=held)
