@@ -101,6 +101,36 @@ def test_bootstrap_difficulty_and_model_selection(raxml, read):
     assert read("moose.bestModel") == "JC, noname = 1-400\n"
 
 
+def test_pt_prints_the_difficulty_alone(raxml, tmp_path):
+    assert re.fullmatch(r"\S+ Predicted difficulty: 0\.[012]\d\n", raxml("--pt --msa gene.fa"))
+    assert not list(tmp_path.glob("*.raxml.*"))
+
+
+def test_gcf_counts_only_the_gene_trees_that_could_hold_the_branch(raxml, read, tmp_path):
+    (tmp_path / "species.nwk").write_text("(a,b,(c,(d,e)90)90);")
+    (tmp_path / "genes.nwk").write_text("(a,b,(c,(d,e)));\n(a,c,(b,(d,e)));\n(a,b,(c,d));\n")
+    raxml("--gcf genes.nwk --tree species.nwk --prefix x")
+    raxml("--support --bs-metric gcf --bs-trees genes.nwk --tree species.nwk --prefix y")
+    assert read("support") == read("support", "y") == "(a,b,(c,(d,e)100.0)66.7);\n"
+
+
+def test_sh_tests_the_given_tree_or_the_one_that_it_finds(raxml, read, tmp_path):
+    (tmp_path / "wrong.nwk").write_text(TREE.replace("b", "_").replace("c", "b").replace("_", "c"))
+    raxml("--sh --msa gene.fa --model JC --tree wrong.nwk --prefix x")
+    assert rf(read("support"), TREE) == 4
+    assert sorted(float(label) > 80 for label in re.findall(r"\)([0-9.]+):", read("support")))[2:] == [True] * 3
+    raxml("--sh 1000 --msa gene.fa --model JC --prefix y")
+    assert rf(read("support", "y"), TREE) == 0
+    assert [float(label) > 80 for label in re.findall(r"\)([0-9.]+):", read("support", "y"))] == [True] * 5
+
+
+def test_opt_topology_off_fits_the_start_trees_as_they_are(raxml, read):
+    raxml("--start --msa gene.fa --model JC --tree rand{2} --prefix s")
+    printed = raxml("--msa gene.fa --model JC --tree rand{2} --opt-topology off --prefix x")
+    assert list(map(rf, read("mlTrees").splitlines(), read("startTree", "s").splitlines())) == [0, 0]
+    assert value(printed, "Final LogLikelihood") == pytest.approx(sum(jukes_cantor(GENE, read("bestTree"))), abs=1e-4)
+
+
 def test_an_error_is_on_standard_output_and_in_the_log(raxml, read):
     assert "ERROR: " in raxml("--check --msa gene.fa --model GRT --prefix x", code=2)
     assert re.search(r"^ERROR: .*GRT", read("log"), re.MULTILINE)

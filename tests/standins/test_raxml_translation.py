@@ -23,6 +23,11 @@ def request(flags):
         ("", "", ""),
         ("--fast", "fast", ""),
         ("--all --fast", "fast", ""),
+        ("--allfast", "fast", ""),
+        ("--al --tree auto", "", ""),
+        ("--opt-topology classic", "standard", ""),
+        ("--opt-topology simplified --stop-rule KH-mult", "simplified", "kh-mult"),
+        ("--opt-topology adaptive --adaptive on", "adaptive", ""),
         ("--adaptive", "adaptive", ""),
         ("--adaptive off", "standard", ""),
         ("--extra simplified-on", "simplified", ""),
@@ -47,6 +52,13 @@ def test_options_reach_the_request():
     assert request("--search1").infer.starts.random == 1
 
 
+def test_the_shortcuts_of_version_2_ask_for_what_their_long_forms_do():
+    assert request("--tree auto") == request("")
+    assert request("--allfast --bs-trees 7") == request("--all --fast --bs-trees 7")
+    assert request("--sh 500") == request("--all --bs-metric sh --sh-reps 500")
+    assert request("--sh 500").infer.alrt_replicates == 500
+
+
 def test_a_data_type_as_the_model_asks_for_selection():
     assert request("--model AA").infer.data.model == "auto"
     job = job_options(parse(["--model", "AA", "--threads", "auto{4}", "--seed", "0"]), quiet=True)
@@ -64,6 +76,12 @@ def test_a_data_type_as_the_model_asks_for_selection():
         ("--extra tbe-naive", "not supported"),
         ("--all --bs-metric rbs", "not supported"),
         ("--fast --adaptive", "Choose one"),
+        ("--fast --opt-topology classic", "Choose one"),
+        ("--opt-topology nni", "no search by NNIs alone"),
+        ("--all --opt-topology off", "bootstrap needs a search"),
+        ("--all --bs-metric fbp,gcf", "gene trees"),
+        ("--ebg", "does not predict"),
+        ("--evaluate --tree auto", "needs --tree"),
         ("--search --evaluate", "one command"),
         ("--evaluate", "needs --tree"),
         ("--bs 3", "ambiguous"),

@@ -13,7 +13,7 @@ from rami.result import Result
 from rami.standin import newick
 from rami.standin.arguments import Arguments
 from rami.standin.running import note_flags
-from rami.standin.session import Session, Task
+from rami.standin.session import Session, Task, on_data
 from rami_protos.v1.data_pb2 import Data
 from rami_protos.v1.file_pb2 import File
 from rami_protos.v1.request_pb2 import JobRequest
@@ -65,7 +65,7 @@ class Analysis:
         return self._on(requests.check_request(File())), self._run
 
     def _on(self, request: JobRequest, message: Data | None = None) -> JobRequest:
-        return data.on_data(request, self._data if message is None else message)
+        return on_data(request, self._data if message is None else message)
 
     def _run(self, session: Session) -> None:
         self._session, output = session, self._output

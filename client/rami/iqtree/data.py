@@ -13,7 +13,6 @@ from rami.requests.shared import name_list
 from rami.result import Result
 from rami.standin.arguments import Arguments
 from rami_protos.v1.data_pb2 import Data
-from rami_protos.v1.request_pb2 import JobRequest
 
 _LINKAGE = {"p": "scaled", "q": "linked", "Q": "unlinked", "S": None}
 _CODONS = re.compile("CODON([0-9]{0,3})", re.IGNORECASE)
@@ -91,11 +90,6 @@ def _model(arguments: Arguments) -> str | None:
             braces = f"{{{share}}}"
         written.append(name + braces)
     return "+".join(written)
-
-
-def on_data(request: JobRequest, data: Data) -> JobRequest:
-    getattr(request, str(request.WhichOneof("kind"))).data.CopyFrom(data)
-    return request
 
 
 def under_fitted_model(data: Data, result: Result) -> Data:

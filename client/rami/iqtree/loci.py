@@ -18,7 +18,7 @@ from rami.result import Result
 from rami.standin import newick
 from rami.standin.arguments import Arguments
 from rami.standin.running import note_flags
-from rami.standin.session import Session, Task
+from rami.standin.session import Session, Task, on_data
 from rami_protos.v1.file_pb2 import File
 
 _NOT_FOR_LOCI = ("ancestral", "rate", "sitelh", "trees", "bcon", "bonly", "tbe", "boot-trees", "merge", "tree-freq")
@@ -35,7 +35,7 @@ def locus_trees(arguments: Arguments, output: Output) -> Task:
     message, outgroup = data.read_data(arguments), name_list(arguments.get("o"))
     options: LociOptions = {**data.fit_options(arguments), **search.options(), **support.options()}
     options |= {"collapse": arguments.given("polytomy"), "ufboot_trees": False}
-    check = data.on_data(check_request(File()), message)
+    check = on_data(check_request(File()), message)
 
     def work(session: Session) -> None:
         if selection:

@@ -9,13 +9,13 @@ from rami.standin.arguments import Arguments as FlagValues
 COMMANDS = frozenset(
     {"search", "search1", "fast", "all", "evaluate", "loglh", "bootstrap", "support", "start", "rfdist", "rf"}
     | {"consense", "check", "parse", "sitelh", "ancestral", "pythia", "moose", "help", "version"}
-    | {"bsconverge", "bsmsa", "terrace"}
+    | {"bsconverge", "bsmsa", "terrace", "allfast", "sh", "gcf", "pt", "mutmap"}
 )
 TRANSLATED = frozenset(
     {"msa", "model", "tree", "data-type", "tree-constraint", "prefix", "log", "precision", "outgroup", "seed"}
     | {"threads", "brlen", "blmin", "blmax", "opt-model", "opt-branches", "lh-epsilon", "spr-radius", "bs-trees"}
     | {"bs-metric", "adaptive", "stopping-criterion", "stop-rule", "extra", "msa-format", "redo", "nofiles"}
-    | {"bs-cutoff", "site-weights"}
+    | {"bs-cutoff", "site-weights", "opt-topology", "sh-reps"}
 )
 WITHOUT_EFFECT = {
     "pat-comp": "patterns are always compressed",
@@ -28,16 +28,20 @@ WITHOUT_EFFECT = {
     "blopt": "Rami has one branch length optimiser",
     "spr-cutoff": "Rami prunes its SPR rounds by itself",
     "lh-epsilon-triplet": "Rami has no such threshold",
+    "sh-epsilon": "Rami's SH-aLRT has its own threshold",
 }
 UNSUPPORTED = {
     "moose-options": "use the options of `rami models`",
+    "ebg": "Rami does not predict bootstrap values. --sh is its quick test of branches",
 }
 ONLY_VALUE = {"prob-msa": "off", "bs-write-msa": "off"}
 """Flags that are accepted with RAxML-NG's default value alone."""
 
 _FLAGS = COMMANDS | TRANSLATED | set(WITHOUT_EFFECT) | set(UNSUPPORTED) | set(ONLY_VALUE)
 _SHORT = {"-h": "--help", "-v": "--version"}
-_OPTIONAL_VALUE = frozenset({"consense", "rfdist", "rf", "force", "adaptive"})
+_COMMAND_VALUES = {"consense": "consense", "rfdist": "tree", "rf": "tree", "sh": "sh-reps", "gcf": "bs-trees"}
+"""The flag that a value after the command stands for."""
+_OPTIONAL_VALUE = frozenset({*_COMMAND_VALUES, "force", "adaptive"})
 _NO_VALUE = (COMMANDS | {"redo", "nofiles"}) - _OPTIONAL_VALUE
 
 
@@ -63,13 +67,15 @@ def parse(words: Sequence[str]) -> Arguments:
             if value.lower() != ONLY_VALUE[flag]:
                 raise InputError(f"--{flag} {value} is not supported; only {ONLY_VALUE[flag]} is.")
         elif flag in COMMANDS:
-            commands.append(flag)
+            commands += ["all", "fast"] if flag == "allfast" else [flag]
             if value:
-                arguments.values["consense" if flag == "consense" else "tree"] = value
+                arguments.values[_COMMAND_VALUES[flag]] = value
         elif flag == "extra" and flag in arguments.values:
             arguments.values[flag] += f",{value}"
         else:
             arguments.values[flag] = value
+    if arguments.values.get("tree", "").lower() == "auto":
+        del arguments.values["tree"]
     if "fast" in commands:
         # --fast says how to search, so it goes with --all as well as alone.
         arguments.values["fast"] = ""
@@ -103,9 +109,9 @@ def _take(waiting: list[str]) -> tuple[str, str]:
 
 def _complete(name: str) -> str:
     """RAxML-NG takes any unambiguous beginning of a flag, and scripts rely on it (`--eval`, `--bs-tree`)."""
-    matches = [name] if name in _FLAGS else sorted(flag for flag in _FLAGS if name and flag.startswith(name))
+    matches = sorted(flag for flag in _FLAGS if name and flag.startswith(name))
     if not matches:
         raise InputError(f"--{name} is not a flag that rami-raxml supports. See rami-raxml --help.")
-    if len(matches) > 1:
+    if not all(match.startswith(matches[0]) for match in matches):
         raise InputError(f"--{name} is ambiguous: {', '.join('--' + match for match in matches)}.")
     return matches[0]

@@ -16,7 +16,7 @@ _MOST_DECIMALS = 30
 
 
 def run_command(arguments: Arguments, words: Sequence[str], output: Output) -> None:
-    terse = arguments.command in ("loglh", "rf")
+    terse = arguments.command in ("loglh", "rf", "pt")
     output.level = arguments.choice("log", LEVELS, "result" if terse else "progress")
     output.precision = arguments.integer("precision")
     if (output.precision or 0) > _MOST_DECIMALS:
@@ -33,6 +33,8 @@ def run_command(arguments: Arguments, words: Sequence[str], output: Output) -> N
         output.info(f"{BANNER}\n\nCalled as: {command_line('rami-raxml', words)}\n")
         note_flags(arguments, output, f"with --{arguments.command}")
         result = session.run(task.request)
+        if task.sequel:
+            result = session.run(task.sequel(result))
     output.record(result)
     task.write(result, output)
     output.close()

@@ -2,27 +2,28 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from rami.cli.running import JobOptions
 from rami.errors import InputError
-from rami.raxml import writers
+from rami.raxml import search, writers
 from rami.raxml.arguments import Arguments
 from rami.raxml.output import Output
 from rami.raxml.parsed import read_parsed
 from rami.requests import inference as requests
 from rami.requests.inputs import input_file
+from rami.requests.loci import concordance_request
 from rami.requests.shared import count, data_message, tree_file
 from rami.requests.statistics import consensus_request, distance_request, support_request
 from rami.result import Result
+from rami.standin.session import on_data
 from rami_protos.v1.data_pb2 import Data
+from rami_protos.v1.file_pb2 import File
 from rami_protos.v1.replicates_pb2 import ConvergenceRequest, ResampleRequest
 from rami_protos.v1.request_pb2 import JobRequest
 
 _TYPES = {"auto": None, "dna": "dna", "aa": "protein", "bin": "binary", "binary": "binary", "multi": "multistate"}
-_METRICS = {"fbp": "fbp", "tbe": "tbe", "sh": "sh-alrt"}
-_STOP_RULES = ("off", "sn-normal", "sn-rell", "kh", "kh-mult")
 _DEFAULT_STARTS = "pars{10},rand{10}"
 
 
@@ -34,6 +35,8 @@ class Task:
     """The files that only --redo may replace."""
     name: str = ""
     """The default prefix."""
+    sequel: Callable[[Result], JobRequest] | None = None
+    """Makes a second request from the first one's result."""
 
 
 def job_options(arguments: Arguments, *, quiet: bool) -> JobOptions:
@@ -61,8 +64,7 @@ def translate(arguments: Arguments) -> Task:
         return _ON_TREES[arguments.command](arguments, arguments.required("tree"))
     data = _data(arguments)
     task = _ON_ALIGNMENT[arguments.command](arguments, data)
-    getattr(task.request, str(task.request.WhichOneof("kind"))).data.CopyFrom(data)
-    return Task(task.request, task.write, task.results, arguments.get("msa"))
+    return replace(task, request=on_data(task.request, data), name=arguments.get("msa"))
 
 
 def _data(arguments: Arguments) -> Data:
@@ -93,38 +95,6 @@ def _fit_options(arguments: Arguments) -> requests.FitOptions:
     }
 
 
-def _strategy(arguments: Arguments) -> str:
-    asked = {"--fast": "fast"} if arguments.given("fast") else {}
-    for extra in filter(None, arguments.get("extra").lower().split(",")):
-        if extra == "simplified-on":
-            asked["--extra simplified-on"] = "simplified"
-        elif extra != "simplified-off":
-            raise InputError(f"--extra {extra} is not supported; only simplified-on is.")
-    if arguments.given("adaptive") and arguments.switch("adaptive"):
-        asked["--adaptive"] = "adaptive"
-    if len(asked) > 1:
-        raise InputError(f"Choose one of {' and '.join(asked)}.")
-    if asked:
-        return next(iter(asked.values()))
-    # The early-stopping paper's flag switches its simplified search on too.
-    if arguments.choice("stopping-criterion", _STOP_RULES, "off") != "off":
-        return "simplified"
-    return "standard" if arguments.given("adaptive") else "auto"
-
-
-def _metrics(arguments: Arguments) -> list[str]:
-    words = arguments.get("bs-metric", "fbp").lower().split(",")
-    if unknown := [word for word in words if word not in _METRICS]:
-        raise InputError(f"--bs-metric {unknown[0]} is not supported. Choose from: {', '.join(_METRICS)}.")
-    return [_METRICS[word] for word in words]
-
-
-def _replicates(arguments: Arguments) -> requests.InferOptions:
-    if automatic := re.fullmatch(r"automre(?:\{([0-9]{1,9})\})?", arguments.get("bs-trees", "autoMRE").lower()):
-        return {"max_replicates": int(automatic[1]) if automatic[1] else None}
-    return {"replicates": arguments.integer("bs-trees")}
-
-
 def _search_options(arguments: Arguments) -> requests.InferOptions:
     for flag in ("opt-model", "opt-branches"):
         if not arguments.switch(flag):
@@ -138,43 +108,64 @@ def _search_options(arguments: Arguments) -> requests.InferOptions:
 
 
 def _search(arguments: Arguments, data: Data) -> Task:
-    options = _search_options(arguments)
-    if arguments.command == "all":
-        options.update({"support": _metrics(arguments), **_replicates(arguments)})
+    support = search.support_options(arguments)
+    if search.keeps_topology(arguments):
+        return _without_moves(arguments, data, support)
+    options: requests.InferOptions = {**_search_options(arguments), **support, **search.strategy_options(arguments)}
     options["tree"] = arguments.get("tree", "rand{1}" if arguments.command == "search1" else "") or None
-    options["strategy"] = _strategy(arguments)
-    rules = {arguments.choice(flag, _STOP_RULES) for flag in ("stop-rule", "stopping-criterion")} - {""}
-    if len(rules) > 1:
-        raise InputError("--stop-rule and --stopping-criterion disagree. Give one.")
-    options["stop_rule"] = next(iter(rules), None)
-    options["spr_radius"] = None if arguments.get("spr-radius").lower() == "auto" else arguments.integer("spr-radius")
-    options["epsilon"] = arguments.number("lh-epsilon")
     return Task(requests.infer_request(data.alignment, **options), writers.search, ("bestTree",))
+
+
+def _without_moves(arguments: Arguments, data: Data, support: requests.InferOptions) -> Task:
+    """The start trees are fitted as they are. Support comes only with a search, so that is one that cannot move."""
+    if set(support.get("support") or ()) - {"sh-alrt"}:
+        raise InputError("A bootstrap needs a search. Leave --opt-topology off out, or give --bs-metric sh.")
+    if not data.HasField("model_file"):
+        data.model = data.model or "auto"
+    options = _search_options(arguments) | support if support else None
+    fitting = None if support else _evaluation_options(arguments)
+
+    def request(tree: str | bytes) -> JobRequest:
+        if options is None:
+            return on_data(requests.evaluate_request(File(), tree, **(fitting or {})), data)
+        held: requests.InferOptions = {"strategy": "fast", "tree": tree, "constraint": tree}
+        return on_data(requests.infer_request(File(), **(options | held)), data)
+
+    starts, write = arguments.get("tree", "pars{1}"), writers.search if support else writers.evaluation
+    if search.has_tree_file(arguments):
+        if support and arguments.given("tree-constraint"):
+            arguments.notes.append("--tree-constraint has no effect on a tree whose topology is kept.")
+        return Task(request(starts), write, ("bestTree",))
+    first = requests.starts_request(File(), tree=starts, constraint=arguments.get("tree-constraint") or None)
+    return Task(first, write, ("bestTree",), sequel=lambda result: request(result.files["starts.nwk"]))
 
 
 def _bootstrap(arguments: Arguments, data: Data) -> Task:
     """Replicates start from the model of a fitted tree, so a quick search comes first."""
     options = _search_options(arguments)
-    options.update({"strategy": "fast", "support": "fbp", **_replicates(arguments)})
+    options.update({"strategy": "fast", "support": "fbp", **search.replicates(arguments)})
     return Task(requests.infer_request(data.alignment, **options), writers.bootstrap, ("bootstraps",))
 
 
-def _evaluate(arguments: Arguments, data: Data) -> Task:
-    command = arguments.command
-    request = requests.evaluate_request(
-        data.alignment,
-        arguments.required("tree"),
+def _evaluation_options(arguments: Arguments) -> requests.EvaluateOptions:
+    return {
         **_fit_options(arguments),
-        fixed=command == "loglh",
-        fix_model=not arguments.switch("opt-model"),
-        fix_lengths=not arguments.switch("opt-branches"),
-        site_likelihoods=command == "sitelh",
-        ancestral=command == "ancestral",
-        outgroup=arguments.get("outgroup"),
-        epsilon=arguments.number("lh-epsilon"),
-    )
-    if command == "ancestral":
+        "fixed": arguments.command == "loglh",
+        "fix_model": not arguments.switch("opt-model"),
+        "fix_lengths": not arguments.switch("opt-branches"),
+        "site_likelihoods": arguments.command == "sitelh",
+        "ancestral": arguments.command in ("ancestral", "mutmap"),
+        "outgroup": arguments.get("outgroup"),
+        "epsilon": arguments.number("lh-epsilon"),
+    }
+
+
+def _evaluate(arguments: Arguments, data: Data) -> Task:
+    request = requests.evaluate_request(data.alignment, arguments.required("tree"), **_evaluation_options(arguments))
+    if arguments.command == "ancestral":
         return Task(request, writers.ancestral, ("ancestralProbs",))
+    if arguments.command == "mutmap":
+        return Task(request, writers.mutations, ("mutationMapList",))
     return Task(request, writers.evaluation, ("bestTree", "siteLH"))
 
 
@@ -223,7 +214,9 @@ def _convergence(arguments: Arguments) -> Task:
 
 def _support(arguments: Arguments, tree: str) -> Task:
     replicates, outgroup = arguments.required("bs-trees"), arguments.get("outgroup")
-    request = support_request(tree, replicates, support=_metrics(arguments), outgroup=outgroup)
+    if arguments.command == "gcf" or arguments.get("bs-metric").lower() == "gcf":
+        return Task(concordance_request(tree, replicates, outgroup=outgroup), writers.concordance, ("support",), tree)
+    request = support_request(tree, replicates, support=search.metrics(arguments), outgroup=outgroup)
     return Task(request, writers.support, ("support", "supportFBP", "supportTBE"), tree)
 
 
@@ -242,15 +235,15 @@ def _consensus(arguments: Arguments, trees: str) -> Task:
     return Task(request, partial(writers.consensus, rule=name), (f"consensusTree{name}",), trees)
 
 
-_ON_TREES = {"support": _support, "rfdist": _distances, "rf": _distances, "consense": _consensus}
+_ON_TREES = {"support": _support, "gcf": _support, "rfdist": _distances, "rf": _distances, "consense": _consensus}
 _ON_ALIGNMENT = {
-    **dict.fromkeys(("search", "search1", "all"), _search),
-    **dict.fromkeys(("evaluate", "loglh", "sitelh", "ancestral"), _evaluate),
+    **dict.fromkeys(("search", "search1", "all", "sh"), _search),
+    **dict.fromkeys(("evaluate", "loglh", "sitelh", "ancestral", "mutmap"), _evaluate),
     **dict.fromkeys(("check", "parse"), _check),
     "bootstrap": _bootstrap,
     "bsmsa": _resample,
     "terrace": _terrace,
     "start": _start,
-    "pythia": _pythia,
+    **dict.fromkeys(("pythia", "pt"), _pythia),
     "moose": _moose,
 }

@@ -5,6 +5,7 @@ import math
 from rami.raxml.output import Output
 from rami.raxml.parsed import write_parsed
 from rami.result import Result
+from rami.standin import newick
 from rami_protos.v1.data_pb2 import Data
 
 _SUPPORT_SUFFIXES = {"fbp": "FBP", "tbe": "TBE", "sh-alrt": "SH"}
@@ -15,7 +16,9 @@ _ELEMENTS_PER_THREAD = 1 << 15
 
 def search(result: Result, output: Output) -> None:
     _alignment(result, output)
-    difficulty(result, output)
+    # Large outbreak data get no prediction.
+    if result["difficulty"] is not None:
+        difficulty(result, output)
     for number, each in enumerate(result["searches"], 1):
         output.info(
             f"{output.clock()} ML tree search #{number}, logLikelihood: {output.number(each['log_likelihood'])}"
@@ -65,6 +68,14 @@ def support(result: Result, output: Output) -> None:
         output.save_trees(name, result.files[f"{metric}.nwk"], f"Best ML tree with {suffix} support values")
 
 
+def concordance(result: Result, output: Output) -> None:
+    tree = newick.parse(result["concordance_tree"])
+    names = [tip.label for tip in tree.tips()]
+    factors = {newick.split_key(branch["taxa"], names): branch["gcf"] for branch in result["branches"]}
+    newick.label_inner_nodes(tree, [{split: f"{gcf:.1f}" for split, gcf in factors.items() if gcf is not None}])
+    output.save_trees("support", newick.write(tree, decimals=10).encode(), "Tree with gene concordance factors")
+
+
 def evaluation(result: Result, output: Output) -> None:
     _alignment(result, output)
     for number, tree in enumerate(result["trees"], 1):
@@ -88,6 +99,13 @@ def ancestral(result: Result, output: Output) -> None:
     states = b"".join(b"%s\t%s\n" % (name[1:], row) for name, row in zip(lines[::2], lines[1::2], strict=True))
     output.save("ancestralStates", states, "Reconstructed ancestral sequences")
     output.save_trees("ancestralTree", result.files["ancestral.nwk"], "Node-labeled tree")
+
+
+def mutations(result: Result, output: Output) -> None:
+    _alignment(result, output)
+    _scores(result, output)
+    output.save("mutationMapList", result.files["mutations.tsv"], "Mutations on each branch")
+    output.save_trees("mutationMapTree", result.files["nodes.nwk"], "Node-labeled tree")
 
 
 def terrace(result: Result, output: Output) -> None:

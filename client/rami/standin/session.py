@@ -18,6 +18,7 @@ from rami.standin.log import Log
 from rami.transport.home import Home, temporary_folder
 from rami_protos.files import files_in
 from rami_protos.launcher import launched_rank
+from rami_protos.v1.data_pb2 import Data
 from rami_protos.v1.request_pb2 import JobRequest
 from rami_protos.v1.service_pb2 import SUCCEEDED, WatchResponse
 
@@ -57,6 +58,11 @@ class Session:
         for warning in result["warnings"]:
             self.log.warn(warning)
         return result
+
+
+def on_data(request: JobRequest, data: Data) -> JobRequest:
+    getattr(request, str(request.WhichOneof("kind"))).data.CopyFrom(data)
+    return request
 
 
 Task = tuple[JobRequest, Callable[[Session], None]]
