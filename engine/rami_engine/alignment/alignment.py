@@ -1,7 +1,7 @@
 """An alignment as a file holds it: named rows of characters, not yet given a meaning."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,3 +63,13 @@ class Alignment:
     @property
     def sites(self) -> int:
         return self.characters.shape[1] if self.differences is None else self.differences.sites
+
+    def with_taxa(self, taxa: Sequence[int]) -> "Alignment":
+        line_of = self.line_of
+        return replace(
+            self,
+            names=tuple(self.names[taxon] for taxon in taxa),
+            characters=self.characters[list(taxa)],
+            line_of=lambda taxon, site: line_of(taxa[taxon], site),
+            differences=self.differences and self.differences.with_taxa(taxa),
+        )

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rami_engine.alignment.alignment import Alignment
+from rami_engine.alignment.alignment import Alignment, Characters
 from rami_engine.errors import InputError
 from rami_engine.formats import mega, msf, phylip, tnt, vcf
 from rami_engine.formats.blocks import read_clustal, read_stockholm
@@ -34,12 +35,21 @@ _LINE = re.compile(r"\S.*")
 _SEQUENCE = re.compile(r"(?=.*[^\W_])(?:[A-Z0-9?*~!. \t-]++|[acgtun? \t-]++|[A-Za-z0-9?*~!.-]{20,}+)")
 _HEAD = 1 << 16
 _MOST_TITLE_LINES = 20
+_LEAST_PADDING = 10
 
 
 def read_alignment(
-    data: bytes, source: str = "alignment", reference: Reference | None = None, *, may_stream: bool = False
+    data: bytes,
+    source: str = "alignment",
+    reference: Reference | None = None,
+    *,
+    may_stream: bool = False,
+    fragments: bool = False,
 ) -> Alignment:
-    """VCF and MAPLE files give differences and no matrix. With `may_stream`, so may a large FASTA file."""
+    """VCF and MAPLE files give differences and no matrix. With `may_stream`, so may a large FASTA file.
+
+    `fragments` were aligned to another file's columns, so a dot cannot stand for the state of their first.
+    """
     blocks = text_blocks(data, source)
     pieces, size, headers = [], 0, 0
     for block in blocks:
@@ -58,14 +68,14 @@ def read_alignment(
     if is_maple(head):
         return read_maple(head, blocks, source, reference)
     if size < LARGE_TEXT:
-        return parse_alignment(head, source)
+        return parse_alignment(head, source, fragments=fragments)
     if may_stream and reader_for(head) is read_fasta and (alignment := read_large_fasta(chain([head], blocks), source)):
         return alignment
     del head
-    return parse_alignment(decode_text(data, source), source)
+    return parse_alignment(decode_text(data, source), source, fragments=fragments)
 
 
-def parse_alignment(text: str, source: str) -> Alignment:
+def parse_alignment(text: str, source: str, *, fragments: bool = False) -> Alignment:
     reader = reader_for(text)
     if reader is None:
         first = _FIRST_LINE.search(text)
@@ -76,7 +86,7 @@ def parse_alignment(text: str, source: str) -> Alignment:
             + "Rami reads FASTA, PHYLIP, NEXUS, Clustal, Stockholm, MEGA, MSF, TNT, XMFA, VCF and MAPLE."
         )
     alignment = reader(text, source)
-    return _resolve_dots(alignment) if "." in text else alignment
+    return _resolve_dots(alignment, fragments) if "." in text else alignment
 
 
 def reader_for(text: str) -> Reader | None:
@@ -135,17 +145,33 @@ def _read_titled(text: str, source: str) -> Alignment:
     return dataclasses.replace(alignment, warnings=(warning, *alignment.warnings))
 
 
-def _resolve_dots(alignment: Alignment) -> Alignment:
+def _padding(characters: Characters, dots: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """[taxon, site]. The runs of dots at the ends of a sequence, if they are long and cannot be matches.
+
+    Near-identical sequences have long runs of matches too, but those never spell out a state of the first.
+    """
+    ends = np.logical_and.accumulate(dots, axis=1) | np.logical_and.accumulate(dots[:, ::-1], axis=1)[:, ::-1]
+    spelled = (characters == characters[0]) & ~np.isin(characters[0], list(b"-?NX"))
+    padded = np.minimum(ends.sum(axis=1), spelled.sum(axis=1)) >= _LEAST_PADDING
+    # Where no other dot can be a match, a short run or a whole row of them is padding as well.
+    return ends if padded.any() and np.array_equal(ends, dots) else ends & padded[:, None]
+
+
+def _resolve_dots(alignment: Alignment, fragments: bool) -> Alignment:
     characters = alignment.characters
     dots = characters == ord(".")
-    count = int(np.count_nonzero(dots))
-    if count == 0:
+    if not dots.any():
         return alignment
-    if dots[0].any():
-        meaning = "a gap, because the first sequence has dots too"
-        characters[dots] = ord("-")
+    if fragments or dots[0].any():
+        gaps, why = dots, "as in all sequences to place" if fragments else "because the first sequence has dots too"
     else:
-        meaning = f"the state of the first sequence, {shown(alignment.names[0])}"
-        np.copyto(characters, characters[0].copy(), where=dots)
-    warning = f'{alignment.source}: "." is read as {meaning} ({counted(count, "time")}).'
-    return dataclasses.replace(alignment, warnings=(*alignment.warnings, warning))
+        gaps, why = _padding(characters, dots), "where it pads the ends of a sequence"
+    np.copyto(characters, characters[0].copy(), where=dots)
+    characters[gaps] = ord("-")
+    meanings = {f"a gap, {why}": gaps, f"the state of the first sequence, {shown(alignment.names[0])}": dots & ~gaps}
+    warnings = [
+        f'{alignment.source}: "." is read as {meaning} ({counted(int(np.count_nonzero(cells)), "time")}).'
+        for meaning, cells in meanings.items()
+        if cells.any()
+    ]
+    return dataclasses.replace(alignment, warnings=(*alignment.warnings, *warnings))

@@ -1,11 +1,13 @@
 """The one way from a user's files and options to a dataset and its models."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.alignment.alignment import Alignment
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.duplicates import representatives
 from rami_engine.alignment.genetic_codes import translation
@@ -39,6 +41,8 @@ class Loaded:
     positions: Positions | None = None
     width: int = 0
     """The number of columns in the file, with those that are masked."""
+    set_aside: Alignment | None = None
+    """The sequences that `load` was not asked for."""
 
     def site_labels(self, columns: NDArray[np.integer]) -> list[str]:
         """As the user knows these columns: by their positions on the genome, or else counted from 1."""
@@ -54,15 +58,18 @@ class Loaded:
         return tuple(model or default_model(partition) for model, partition in pairs)
 
 
-def load(data: bytes | None, **options: Any) -> Loaded:
+def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: Any) -> Loaded:
     """Read an alignment, split it, give each part its data type and model, and compress it.
 
-    The options are the fields of `Reading`.
+    With `taxa`, only those sequences count. The options are the fields of `Reading`.
     """
     reading = Reading(**options)
     if reading.genetic_code is not None:
         translation(reading.genetic_code)
-    layout = lay_out(data, reading)
+    layout, set_aside = lay_out(data, reading), None
+    if taxa is not None:
+        set_aside = layout.alignment.with_taxa(sorted(set(range(len(layout.alignment.names))).difference(taxa)))
+        layout = replace(layout, alignment=layout.alignment.with_taxa(taxa))
     alignment = layout.alignment
     builder = PartitionBuilder(layout, reading)
     built = [pair for region in layout.regions for pair in builder.build(region)]
@@ -87,6 +94,7 @@ def load(data: bytes | None, **options: Any) -> Loaded:
         tuple(layout.notes + builder.notes()),
         alignment.positions,
         alignment.sites,
+        set_aside,
     )
 
 

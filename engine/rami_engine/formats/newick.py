@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -127,13 +127,15 @@ def parse_newick(text: str, source: str = "tree", first_line: int = 1) -> Tree:
     return trees[0]
 
 
-def write_newick(tree: Tree, *, digits: int = 10) -> str:
-    """One line, with no line break. Lengths have `digits` significant digits."""
+def write_newick(tree: Tree, *, digits: int = 10, tags: Sequence[str] = ()) -> str:
+    """One line, with no line break. Lengths have `digits` significant digits, and each node's tag follows its own."""
     parents = tree.parents.tolist()
     endings = [
         quote(label) if math.isnan(length) else f"{quote(label)}:{length:.{digits}g}"
         for label, length in zip(tree.labels, tree.lengths.tolist(), strict=True)
     ]
+    if tags:
+        endings = [ending + tag for ending, tag in zip(endings, tags, strict=True)]
     pieces = []
     for node, following in enumerate([*parents[1:], -1]):
         if following == node:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,18 +68,22 @@ def warn_of_passed_over(data: Data, job: Host) -> None:
         job.warn(warning)
 
 
-def load_data(data: Data, job: Host, *, corrected: bool = False) -> Loaded:
+def load_data(
+    data: Data, job: Host, *, corrected: bool = False, choose: Callable[[Sequence[str]], tuple[int, ...]] | None = None
+) -> Loaded:
     """The alignment, from memory if a job has read it in the same way. Logs what it holds and what is odd.
 
     `corrected` says that the models to be selected will correct for absent constant sites.
+    `choose` picks taxa from the names, and the others are set aside.
     """
     source = source_name(data)
 
-    def build() -> Loaded:
-        return load(data.alignment.read() if data.alignment else None, **reading(data, job), corrected=corrected)
+    def build(taxa: Sequence[int] | None = None) -> Loaded:
+        content = data.alignment.read() if data.alignment else None
+        return load(content, taxa=taxa, **reading(data, job), corrected=corrected)
 
     def size(loaded: Loaded) -> int:
-        return sum(
+        return (loaded.set_aside.characters.nbytes if loaded.set_aside else 0) + sum(
             (part.masks.nbytes if part.differences is None else 9 * len(part.differences.masks) + part.sites)
             + 8 * part.patterns
             + 12 * len(part.columns)
@@ -88,6 +92,8 @@ def load_data(data: Data, job: Host, *, corrected: bool = False) -> Loaded:
 
     key = repr(dataclasses.replace(data, passed_over=()))
     loaded = job.resident(("alignment", key, job.data_type, corrected), build, size)
+    if choose is not None and len(taxa := choose(loaded.dataset.names)) < loaded.dataset.taxa:
+        loaded = job.resident(("alignment", key, job.data_type, corrected, taxa), lambda: build(taxa), size)
     dataset = loaded.dataset
     parts = f" in {len(dataset.partitions):,} partitions" if len(dataset.partitions) > 1 else ""
     job.log(

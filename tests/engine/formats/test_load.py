@@ -50,6 +50,13 @@ def test_dots(first, second, meaning):
     assert [meaning in warning for warning in loaded.warnings] == [True]
 
 
+def test_dots_that_pad_a_fragment_are_gaps_and_long_runs_of_matches_are_not():
+    first = "ACGT" * 15
+    rows = rows_of(read(sequences(first, "." * 20 + first[20:45] + "." * 15, "." * 30 + "T.A" + "." * 27, "G" * 60)))
+    assert rows["t2"] == "-" * 20 + first[20:45] + "-" * 15
+    assert rows["t3"] == first[:30] + "TTA" + first[33:]
+
+
 @pytest.mark.parametrize(
     ("rows", "type", "states"),
     [
