@@ -44,6 +44,8 @@ def read_stockholm(text: str, source: str) -> Alignment:
     for number, line in enumerate(text.split("\n"), 1):
         words = line.split()
         if words and ended:
+            if "STOCKHOLM" not in line.upper():
+                raise InputError(f"{source}, line {number}: text follows the closing //. Remove it.")
             raise InputError(f"{source}, line {number}: a second alignment starts here. Put each in its own file.")
         if words == ["//"]:
             ended = True

@@ -17,7 +17,7 @@ from rami_engine.formats.collection import Part, concatenate, from_sets
 from rami_engine.formats.nexus import is_nexus, read_commands
 from rami_engine.formats.nexus_sets import with_assumptions
 from rami_engine.formats.partitions import names_files, read_partitions
-from rami_engine.formats.ranges import write_ranges
+from rami_engine.formats.ranges import shown_ranges
 from rami_engine.formats.reference import read_reference
 from rami_engine.formats.site_lists import read_mask, read_site_weights
 from rami_engine.formats.text import Source, WrongKindOfFile, decode_text
@@ -117,7 +117,7 @@ def lay_out(data: bytes | None, reading: Reading) -> Layout:
     elif len(unassigned := _unassigned(regions, alignment)):
         warnings.append(
             f"{source or alignment.source}: no partition has {counted(len(unassigned), 'site')}, "
-            f"left out of the analysis: {shown(write_ranges(unassigned[:1000]))}."
+            f"left out of the analysis: {shown_ranges(unassigned)}."
         )
     # Saying `auto` is a choice of model too.
     if reading.scheme is not None and overrules:

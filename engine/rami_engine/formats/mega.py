@@ -12,7 +12,7 @@ from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import comment_end
 from rami_engine.formats.nexus import settings
-from rami_engine.formats.rows import Row, check_names, from_rows
+from rami_engine.formats.rows import Row, check_names, count_remedy, from_rows
 from rami_engine.formats.text import WrongKindOfFile, line_at
 from rami_engine.wording import counted, shown
 
@@ -50,9 +50,10 @@ def read_mega(text: str, source: str) -> Alignment:
         elif kind == "command":
             if not value.endswith(";") or re.search(r"\n\s*[#!]", value):
                 # The title often lacks its semicolon.
-                if not re.match(r"\s*(title|description)", value, re.IGNORECASE):
-                    raise InputError(f'{source}, line {line}: this command has no ";". Is the file truncated?')
                 following = re.search(r"\n\s*[#!]", value)
+                if not re.match(r"\s*(title|description)", value, re.IGNORECASE):
+                    remedy = "Add one." if following else "Is the file truncated?"
+                    raise InputError(f'{source}, line {line}: this command has no ";". {remedy}')
                 position = token.start(kind) + following.start() if following else position
                 continue
             given = settings(value.rstrip(";"))
@@ -91,9 +92,10 @@ def _as_formatted(alignment: Alignment, format: dict[str, str], genes: list[tupl
         ("nsites", alignment.sites, "site"),
     ):
         if format.get(key, str(actual)).lstrip("0") != str(actual):
+            is_short = (len(said := format[key].lstrip("0")), said) > (len(str(actual)), str(actual))
             raise InputError(
                 f"{source}: !Format says {key.upper()}={format[key][:20]}, but the file has {counted(actual, what)}. "
-                "It is truncated, or the format line is wrong."
+                + count_remedy(is_short and said.isdigit(), "the format line")
             )
     type = _TYPES.get(format.get("datatype", "").lower())
     symbols = {"-": format.get("indel") or format.get("gap"), "?": format.get("missing")}

@@ -4,7 +4,7 @@ import re
 
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
-from rami_engine.formats.rows import Row, check_names, from_rows
+from rami_engine.formats.rows import Row, check_names, count_remedy, from_rows
 from rami_engine.wording import counted, shown
 
 HEADER = re.compile(r"\bMSF:[^\S\n]*+([0-9]{1,18})\b[^\n]*(?:Type:|Check:|\.\.)", re.IGNORECASE)
@@ -27,7 +27,7 @@ def read_msf(text: str, source: str) -> Alignment:
             else:
                 listed.append((Row(entry[2], number), int(entry[3])))
     else:
-        raise InputError(f'{source}, line {number}: the "//" after the names is missing, so the file is truncated.')
+        raise InputError(f'{source}, line {number}: no "//" follows the names. The file is truncated, or lacks it.')
     check_names([row.name for row, _ in listed], lambda index: listed[index][0].line, source)
     rows = {row.name: row for row, _ in listed}
     most_words = max((name.count(" ") + 1 for name in rows), default=1)
@@ -46,7 +46,7 @@ def read_msf(text: str, source: str) -> Alignment:
         if length not in (row.length, residues) and row.length != int(header[1]):
             raise InputError(
                 f"{source}, line {row.line}: sequence {shown(row.name)} has {counted(row.length, 'site')}, but its "
-                f'"Len:" says {length:,}. The file is truncated, or that line is wrong.'
+                f'"Len:" says {length:,}. {count_remedy(row.length < length, "that line")}'
             )
         # The format lets a sequence end before the alignment does.
         row.pieces = [piece.translate(_GAPS) for piece in row.pieces]

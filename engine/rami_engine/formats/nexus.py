@@ -9,6 +9,7 @@ from rami_engine.formats.newick import comment_end, unquote
 from rami_engine.formats.text import line_at
 
 QUOTED = r"""'(?:[^']++|'')*+'|"[^"]*+\""""
+_ENDS = ("end", "endblock")
 _START = re.compile(r"\s*#\s*NEXUS", re.IGNORECASE)
 _BLOCK_START = re.compile(r"\s*+(?:\[[^\]]*+\]\s*+)*+(?:begin\s+\w+\s*;|charset\s)", re.IGNORECASE)
 _SPECIAL = re.compile(r"""[\[;'"]""")
@@ -43,6 +44,7 @@ def _statements(text: str, source: str) -> Iterator[tuple[str, int]]:
     start = position = header.end() if header else 0
     line = line_at(text, start)
     pieces: list[str] = []
+    statement = ""
     while special := _SPECIAL.search(text, position):
         at, position = special.span()
         if special[0] == ";":
@@ -63,10 +65,12 @@ def _statements(text: str, source: str) -> Iterator[tuple[str, int]]:
                 raise InputError(f"{source}, line {line_at(text, at)}: this quote is never closed.")
             position = quoted.end()
     rest = "".join([*pieces, text[start:]])
-    if rest.strip().lower() in ("end", "endblock"):
+    if rest.strip().lower() in _ENDS:
         yield rest, line
     elif rest.strip():
         line += line_at(rest, len(rest) - len(rest.lstrip())) - 1
+        if statement.strip().lower() in _ENDS and not "begin".startswith(rest.split()[0].lower()):
+            raise InputError(f'{source}, line {line}: text follows the last "END;". Remove it, or put it in [ ].')
         raise InputError(f'{source}, line {line}: the command that starts here has no ";". Is the file truncated?')
 
 
@@ -80,7 +84,7 @@ def read_commands(text: str, source: str) -> list[Command]:
         head = _KEYWORD.match(statement)
         assert head is not None
         keyword, body = head[1].lower(), statement[head.end() :]
-        if keyword in ("end", "endblock"):
+        if keyword in _ENDS:
             block = ""
             continue
         if keyword == "begin":
@@ -89,6 +93,11 @@ def read_commands(text: str, source: str) -> list[Command]:
     if block and block != "trees":
         raise InputError(f'{source}, line {commands[-1].line}: the last block has no "END;". Is the file truncated?')
     return commands
+
+
+def loose(name: str) -> str:
+    """NEXUS tells neither cases apart, nor a blank from an underscore."""
+    return name.replace(" ", "_").lower()
 
 
 def words(body: str) -> list[str]:

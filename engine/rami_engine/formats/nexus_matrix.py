@@ -9,17 +9,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Characters, Region
-from rami_engine.alignment.characters import DISCRETE_STATES
+from rami_engine import limits
+from rami_engine.alignment.alignment import Alignment, Characters, Region
+from rami_engine.alignment.characters import DISCRETE_STATES, count_characters, count_symbols
 from rami_engine.alignment.dataset import DataType
-from rami_engine.errors import InputError
+from rami_engine.errors import InputError, LimitError
 from rami_engine.formats.joining import side_by_side
 from rami_engine.formats.newick import unquote
-from rami_engine.formats.nexus import QUOTED, Command, read_commands, settings, words
+from rami_engine.formats.nexus import QUOTED, Command, loose, read_commands, settings, words
 from rami_engine.formats.nexus_sets import commands_by_matrix, linked, with_assumptions, with_charsets
 from rami_engine.formats.partitions import check_disjoint
 from rami_engine.formats.ranges import read_ranges
-from rami_engine.formats.rows import Cells, Row, check_ascii, check_names, check_size
+from rami_engine.formats.rows import Cells, Row, check_ascii, check_names, check_size, respell
 from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.wording import counted, shown
 
@@ -51,6 +52,11 @@ class _Block:
         return self.format.get(option, "no").lower() not in ("no", "false")
 
     @property
+    def respects_case(self) -> bool:
+        datatype = self.format.get("datatype", "standard" if "symbols" in self.format else "")
+        return self.is_set("respectcase") and datatype.lower() == "standard"
+
+    @property
     def is_discrete(self) -> bool:
         return not self.format.get("datatype", "").lower().startswith("continuous") and not self.is_set("tokens")
 
@@ -66,10 +72,13 @@ def _read_rows(matrix: Command, block: _Block, length: int, count: int | None, c
     """The matrix's rows, of which there should be `count`, each with `length` cells."""
     interleaved = block.is_set("interleave")
     labelled = not block.is_set("nolabels") and block.format.get("labels", "").lower() not in ("no", "false")
-    equates = dict(_EQUATE.findall(block.format.get("equate", "")))
-    expansions = str.maketrans({case: cell for key, cell in equates.items() for case in (key, key.swapcase()[0])})
+    equates = {key: cell for key, cell in _EQUATE.findall(block.format.get("equate", "")) if cell.isascii()}
+    if not block.respects_case:
+        equates = {key.swapcase()[0]: cell for key, cell in equates.items()} | equates
+    expansions = str.maketrans(equates)
     rows: list[Row] = []
     by_name: dict[str, Row] = {}
+    by_loose_name: dict[str, Row] = {}
     seen = 0
     lines = list(enumerate(matrix.body.split("\n"), matrix.line))
     if labelled:
@@ -86,9 +95,9 @@ def _read_rows(matrix: Command, block: _Block, length: int, count: int | None, c
         if not interleaved and rows and rows[-1].length < length and not _starts_row(line, rows[-1], length, block):
             row, rest = rows[-1], line
         else:
-            earlier = by_name.get(name)
+            earlier = by_name.get(name) or by_loose_name.get(loose(name))
             if earlier is None or earlier.length >= length or (count is not None and len(rows) < count):
-                earlier = by_name[name] = Row(name, number)
+                earlier = by_name[name] = by_loose_name[loose(name)] = Row(name, number)
                 rows.append(earlier)
             row = earlier
             seen += 1
@@ -164,18 +173,33 @@ def _declared_types(block: _Block, sites: int, where: str) -> list[Region]:
     return regions
 
 
-def _standard_symbols(block: _Block) -> dict[int, int]:
-    """How to respell a block's own symbols as Rami's."""
-    respelling = {}
-    declared = "".join(block.format.get("symbols", "").upper().split())
-    if block.format.get("datatype", "").lower() == "standard" and declared.isalpha() and declared.isascii():
-        respelling = dict(zip(declared.encode(), DISCRETE_STATES.encode(), strict=False))
-    for option, usual in (("missing", "?"), ("gap", "-")):
-        symbol = block.format.get(option, usual).upper()
-        # MISSING=N on protein data is a slip: N is asparagine.
-        if len(symbol) == 1 and not (symbol == "N" and block.format.get("datatype", "").lower() == "protein"):
-            respelling[ord(symbol)] = ord(usual)
-    return {old: new for old, new in respelling.items() if old != new and old < FIRST_CELL_CODE}
+def _spelling(block: _Block, used: set[str], where: str, warnings: list[str]) -> dict[str, str]:
+    """How to respell the symbols that a matrix uses as Rami's."""
+    datatype = block.format.get("datatype", "").lower()
+    declared = "".join(dict.fromkeys("".join(block.format.get("symbols", "").split())))
+    marks = {block.format.get(option, usual): usual for option, usual in (("missing", "?"), ("gap", "-"))}
+    # MISSING=N on protein data is a slip: N is asparagine.
+    marks = {mark: usual for mark, usual in marks.items() if not (mark.upper() == "N" and datatype == "protein")}
+    letters = {symbol for symbol in (*declared, *used, *marks, block.format.get("matchchar", "")) if symbol.isalpha()}
+    has_both_cases = len({letter.upper() for letter in letters}) < len(letters)
+    if has_both_cases and block.respects_case:
+        others = used - {*declared, *marks, block.format.get("matchchar")}
+        states = [*declared.replace("~", ""), *sorted(filter(str.isalnum, others))]
+        # Mesquite declares more symbols than a matrix needs.
+        if not used.isdisjoint(states[limits.STATES :]):
+            states = [symbol for symbol in states if symbol in used]
+        if not used.isdisjoint(states[limits.STATES :]):
+            raise LimitError(f"{where}: the matrix has {len(states)} states, and the limit is {limits.STATES}.")
+        return dict(zip(states, DISCRETE_STATES, strict=False)) | marks
+    folded = "".join(dict.fromkeys(declared.upper()))
+    if len(folded) < len(declared) and datatype.startswith(("standard", "mixed")):
+        warnings.append(
+            f"{where}: SYMBOLS has letters in both cases, which are read as the same state. To tell them apart, "
+            "give DATATYPE=STANDARD and RESPECTCASE."
+        )
+    own = dict(zip(folded, DISCRETE_STATES, strict=False)) if datatype == "standard" and folded.isalpha() else {}
+    own |= {mark.upper(): usual for mark, usual in marks.items()}
+    return {symbol: own.get(symbol.upper(), symbol.upper()) for symbol in used}
 
 
 def _read_matrix(matrix: Command, block: _Block, cells: Cells, source: str) -> Alignment:
@@ -192,25 +216,23 @@ def _read_matrix(matrix: Command, block: _Block, cells: Cells, source: str) -> A
     else:
         rows = _read_rows(matrix, block, sites, block.taxa, cells, source)
     check_size(len(rows), sites, source)
-    respelling = _standard_symbols(block)
-    table = np.arange(max(256, FIRST_CELL_CODE + 2 * len(cells)), dtype=np.uint16)
-    table[ord("a") : ord("z") + 1] -= 32
-    for old, new in respelling.items():
-        table[table == old] = new + (1 << 15)
-    table &= (1 << 15) - 1
-    for members, code in list(cells.items()):
-        table[code] = cells.setdefault(members.translate(respelling), FIRST_CELL_CODE + len(cells))
-    characters: Characters = np.empty((len(rows), rows[0].length), cells.dtype)
+    written: Characters = np.empty((len(rows), rows[0].length), cells.dtype)
     for index, row in enumerate(rows):
-        characters[index] = table.take(np.frombuffer("".join(row.pieces).encode("utf-16-le"), "<u2"))
+        written[index] = np.frombuffer("".join(row.pieces).encode("utf-16-le"), "<u2")
+    used = {symbol for symbol in count_symbols(count_characters(written), tuple(cells)) if symbol.isascii()}
+    warnings: list[str] = []
+    spelling = _spelling(block, used, where, warnings)
+    characters, respelled = respell(written, tuple(cells), spelling)
     if transposed:
         characters = characters.T.copy()
     names = tuple(block.labels if transposed else (row.name for row in rows))
     check_names(names, lambda taxon: matrix.line, source)
     if block.labels and not transposed:
         _check_labels(rows, block.labels, source)
-    if len(match := block.format.get("matchchar", "").upper()) == 1:
-        matches = characters == ord(match)
+    if len(match := block.format.get("matchchar", "")) == 1 and match.isascii():
+        matches = (written.T if transposed else written) == ord(match)
+        if not block.respects_case:
+            matches |= (written.T if transposed else written) == ord(match.swapcase())
         if matches[0].any():
             line = rows[0].line_of(int(matches[0].argmax()))
             raise InputError(f"{source}, line {line}: the first sequence has the MATCHCHAR {shown(match)}. Replace it.")
@@ -220,21 +242,18 @@ def _read_matrix(matrix: Command, block: _Block, cells: Cells, source: str) -> A
         format="nexus",
         names=names,
         characters=characters,
-        cells=tuple(cells),
+        cells=respelled,
         line_of=lambda taxon, site: rows[site].line_of(taxon) if transposed else rows[taxon].line_of(site),
         declared=tuple(_declared_types(block, sites, where)),
+        warnings=tuple(warnings),
     )
 
 
 def _check_labels(rows: Sequence[Row], labels: Sequence[str], source: str) -> None:
-    known = {_loose(label) for label in labels}
+    known = {loose(label) for label in labels}
     for row in rows:
-        if _loose(row.name) not in known:
+        if loose(row.name) not in known:
             raise InputError(f"{source}, line {row.line}: {shown(row.name)} is not in TAXLABELS. Make the names agree.")
-
-
-def _loose(name: str) -> str:
-    return name.replace(" ", "_").lower()
 
 
 def _matrices(commands: Sequence[Command], source: str) -> Iterator[tuple[_Block, Command]]:
@@ -251,7 +270,7 @@ def _matrices(commands: Sequence[Command], source: str) -> Iterator[tuple[_Block
             elif command.block == "characters":
                 block.taxa, block.labels = taxa_blocks[-1].taxa, taxa_blocks[-1].labels
         elif command.keyword == "link" and (title := linked(command.body, "taxa")):
-            own = next((other for other in taxa_blocks if _loose(other.title) == title), taxa_blocks[-1])
+            own = next((other for other in taxa_blocks if loose(other.title) == title), taxa_blocks[-1])
             block.taxa, block.labels = own.taxa, own.labels
         elif command.keyword == "dimensions":
             if "newtaxa" in settings(command.body):
@@ -274,8 +293,7 @@ def _joined(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignment:
     titles = Counter(title for title, _ in parts)
     renamed = []
     for number, (title, part) in enumerate(parts, 1):
-        # NEXUS tells neither cases apart, nor a blank from an underscore.
-        names = tuple(spellings.setdefault(_loose(name), name) for name in part.names)
+        names = tuple(spellings.setdefault(loose(name), name) for name in part.names)
         part = dataclasses.replace(part, names=names) if len(set(names)) == len(names) else part
         renamed.append((title if title and titles[title] == 1 else f"{title or 'matrix'}{number}", part))
     return dataclasses.replace(side_by_side(renamed, source), origin=None)
@@ -294,7 +312,7 @@ def read_nexus(text: str, source: str) -> Alignment:
             f"{source}, line {matrices[0][1].line}: the characters are continuous or words. "
             "Rami reads one symbol per state."
         )
-    own_commands = commands_by_matrix(commands, [_loose(block.title) for block, _ in matrices], kept)
+    own_commands = commands_by_matrix(commands, [loose(block.title) for block, _ in matrices], kept)
     parts, warnings = [], []
     for (block, matrix), own in zip(matrices, own_commands, strict=True):
         if not block.is_discrete:

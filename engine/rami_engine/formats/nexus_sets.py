@@ -9,13 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine import limits
-from rami_engine.alignment.alignment import Alignment
+from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Region
+from rami_engine.alignment.characters import (
+    DISCRETE_STATES,
+    count_characters,
+    count_symbols,
+    discrete_states,
+    guess_type,
+)
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import unquote
-from rami_engine.formats.nexus import QUOTED, Command, Definition, definition, settings
+from rami_engine.formats.nexus import QUOTED, Command, Definition, definition, loose, settings
 from rami_engine.formats.partitions import check_disjoint, nexus_partitions
 from rami_engine.formats.ranges import read_ranges
+from rami_engine.formats.rows import Cells, respell
 from rami_engine.wording import counted, listed, shown
 
 Sets = dict[str, NDArray[np.int64]]
@@ -37,7 +45,7 @@ _OTHER_PROGRAMS = {
 def linked(text: str, kind: str) -> str:
     """The title in `KIND = title`, as titles are compared; empty if there is none."""
     match = re.search(rf"\b{kind}\s*+=\s*+({QUOTED}|[^\s)]+)", text, re.IGNORECASE)
-    return unquote(match[1]).replace(" ", "_").lower() if match else ""
+    return loose(unquote(match[1])) if match else ""
 
 
 def commands_by_matrix(commands: Sequence[Command], titles: Sequence[str], kept: Sequence[bool]) -> list[list[Command]]:
@@ -85,7 +93,7 @@ def with_assumptions(alignment: Alignment, commands: Sequence[Command], source: 
     named: Sets = {}
     types = np.full(sites, "unord", object) if _mentions(commands, "typeset", "options") else None
     has_assumptions = _mentions(commands, *_ASSUMPTIONS)
-    weights, excluded = alignment.weights, []
+    weights, excluded, gaps = alignment.weights, [], None
 
     @contextlib.contextmanager
     def lenient(keyword: str, where: str) -> Iterator[None]:
@@ -106,7 +114,7 @@ def with_assumptions(alignment: Alignment, commands: Sequence[Command], source: 
         elif keyword == "charset" and has_assumptions:
             with contextlib.suppress(InputError):
                 charset = definition(command, where)
-                named[charset.name.lower()] = read_ranges(charset.value, sites, where, named)
+                named[loose(charset.name)] = read_ranges(charset.value, sites, where, named)
         elif keyword in _ASSUMPTIONS:
             with lenient(keyword, where):
                 found = definition(command, where)
@@ -140,8 +148,52 @@ def with_assumptions(alignment: Alignment, commands: Sequence[Command], source: 
                 f"{source}: the type of {counted(len(others), 'character')} is not applied "
                 f"({listed(sorted(set(others)))}). They are read as unordered."
             )
+    for command in commands:
+        if command.keyword in ("options", "pset") and "gapmode" in (options := settings(command.body)):
+            gaps = command if options["gapmode"].lower().startswith("new") else None
+    if gaps:
+        alignment, warnings["gapmode"] = _gap_as_state(alignment, ordered, gaps, source)
     fresh = [warning for warning in warnings.values() if warning not in alignment.warnings]
     return dataclasses.replace(alignment, weights=weights, ordered=ordered, warnings=(*alignment.warnings, *fresh))
+
+
+def _gap_as_state(
+    alignment: Alignment, ordered: NDArray[np.bool_] | None, command: Command, source: str
+) -> tuple[Alignment, str]:
+    """With the gap as the state after the last, among unordered discrete characters, and what to say of it."""
+    where = f"{source}, line {command.line}"
+    if command.keyword == "pset":
+        return alignment, f"{where}: PSET's GAPMODE is for parsimony, and is not applied. Gaps are read as unknown."
+    discrete = np.zeros(alignment.characters.shape[1], np.bool_)
+    for region in alignment.declared or [Region("", np.arange(len(discrete)))]:
+        type = region.type or guess_type(_symbols(alignment, region.columns))
+        discrete[region.columns] = type in (DataType.BINARY, DataType.MULTISTATE)
+    columns = np.flatnonzero(discrete if ordered is None or not discrete.any() else discrete & ~ordered)
+    state = discrete_states(_symbols(alignment, columns))
+    if not len(columns) or state == limits.STATES:
+        return alignment, (
+            f"{where}: GAPMODE=NEWSTATE is not applied, and gaps are read as unknown. It is for unordered standard "
+            f"characters of fewer than {limits.STATES} states."
+        )
+    changed, cells = respell(alignment.characters[:, columns], alignment.cells, {"-": DISCRETE_STATES[state]})
+    both = Cells({members: code for code, members in enumerate(alignment.cells, FIRST_CELL_CODE)})
+    table = np.array([*range(FIRST_CELL_CODE), *map(both.code, cells)])
+    characters = alignment.characters.astype(both.dtype)
+    characters[:, columns] = table.astype(both.dtype)[changed]
+    # A matrix that was binary is so no longer.
+    declared = tuple(
+        dataclasses.replace(region, type=DataType.MULTISTATE) if region.type is DataType.BINARY else region
+        for region in alignment.declared
+    )
+    rest = " In sequences and ordered characters it stays unknown." * (len(columns) < alignment.sites)
+    return (
+        dataclasses.replace(alignment, characters=characters, cells=tuple(both), declared=declared),
+        f"{where}: as GAPMODE=NEWSTATE says, a gap is read as a further state, {DISCRETE_STATES[state]}.{rest}",
+    )
+
+
+def _symbols(alignment: Alignment, columns: NDArray[np.int64]) -> dict[str, int]:
+    return count_symbols(count_characters(alignment.characters[:, columns]), alignment.cells)
 
 
 def _mentions(commands: Sequence[Command], *keywords: str) -> bool:

@@ -12,7 +12,7 @@ from rami_engine.alignment.dataset import Dataset, DataType
 from rami_engine.alignment.genetic_codes import GENETIC_CODES
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import unquote
-from rami_engine.formats.nexus import QUOTED, Command, definition, is_nexus, read_commands, words
+from rami_engine.formats.nexus import QUOTED, Command, definition, is_nexus, loose, read_commands, words
 from rami_engine.formats.ranges import read_ranges, write_ranges
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import spell_model
@@ -143,19 +143,20 @@ def nexus_partitions(
             name, file, type, ranges = _charset(command, where)
             if file and not files:
                 raise InputError(f"{where}: {shown(name)} names another file. Give these sets as --partitions.")
-            if name.lower() in named:
+            if loose(name) in named:
                 raise InputError(f"{where}: the CHARSET name {shown(name)} is repeated. Rename one.")
             first, length = (files or {}).get(file, (0, sites))
-            named[name.lower()] = first + read_ranges(ranges, length, where, None if first or file else named)
-            charsets[name.lower()] = _region(name, named[name.lower()], type, where)
+            named[loose(name)] = first + read_ranges(ranges, length, where, None if first or file else named)
+            charsets[loose(name)] = _region(name, named[loose(name)], type, where)
         elif command.keyword == "charpartition":
             charpartitions.append(command)
         elif command.keyword == "partition":
             name, members, *_ = definition(command, where)
-            schemes[name.lower()] = members.partition(":")[2].split(",")
+            schemes[loose(name)] = members.partition(":")[2].split(",")
         elif command.keyword == "set" and (use := re.search(r"partition\s*=\s*(\S+)", command.body.lower())):
             chosen = [
-                charsets.get(member.strip().lower()) or Region(str(number), read_ranges(member, sites, where, named))
+                charsets.get(loose(unquote(member.strip())))
+                or Region(str(number), read_ranges(member, sites, where, named))
                 for number, member in enumerate(schemes.get(use[1], []), 1)
             ]
     if charpartitions:
@@ -190,10 +191,10 @@ def _subsets(
         members = re.sub(r"\{[^{}]*\}", "", members)
         columns = read_ranges(members, sites, where, named)
         names = words(members)
-        charset = charsets.get(names[0].lower()) if len(names) == 1 else None
-        if charset and label.lower() != charset.name.lower() and _is_model(label):
+        charset = charsets.get(loose(names[0])) if len(names) == 1 else None
+        if charset and loose(label) != loose(charset.name) and _is_model(label):
             regions.append(replace(_region(charset.name, columns, label, where), genetic_code=charset.genetic_code))
-        elif "+" in label and _is_model(label) and all(name.lower() in charsets for name in names):
+        elif "+" in label and _is_model(label) and all(loose(name) in charsets for name in names):
             regions.append(_region("_".join(names), columns, label, where))
         else:
             regions.append(charset or Region(label or str(len(regions) + 1), columns, where=where))

@@ -1,16 +1,18 @@
 r"""Lists of site ranges, such as `1-504\3, 700-.`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import unquote
-from rami_engine.formats.nexus import QUOTED
+from rami_engine.formats.nexus import QUOTED, loose
 from rami_engine.wording import shown
 
+_SHOWN = 10
 _ITEM = re.compile(
     r"([0-9]{1,18}|\.)(?:\s*[-\u2013]\s*([0-9]{1,18}|\.))?(?:\s*[\\/]\s*([0-9]{1,18}))?(?![^\s,])"
     rf"|{QUOTED}|[^\s,]+"
@@ -20,10 +22,10 @@ _ITEM = re.compile(
 def read_ranges(
     text: str, sites: int, where: str, named: Mapping[str, NDArray[np.int64]] | None = None
 ) -> NDArray[np.int64]:
-    """The ascending columns, from 0. `named` holds the sets that may be named, in lower case."""
+    """The ascending columns, from 0. `named` holds the sets that may be named, by their `loose` names."""
     pieces = []
     for item in _ITEM.finditer(text):
-        word = unquote(item[0]).lower()
+        word = loose(unquote(item[0]))
         if item[1]:
             first, last = (sites if end == "." else int(end) for end in (item[1], item[2] or item[1]))
             step = int(item[3] or 1)
@@ -49,24 +51,30 @@ def read_ranges(
 
 def write_ranges(columns: NDArray[np.int64]) -> str:
     """Ascending columns from 0, as ranges from 1."""
-    sites = (columns + 1).tolist()
+    return ", ".join(min(map(list, _spellings(columns + 1)), key=len))
+
+
+def shown_ranges(columns: NDArray[np.int64]) -> str:
+    """For a message: the first few ranges, each of them whole."""
+    pieces = min((list(islice(spelling, _SHOWN + 1)) for spelling in _spellings(columns + 1)), key=len)
+    return f'"{", ".join(pieces[:_SHOWN])}"' + (f" and more, up to site {columns[-1] + 1}" if pieces[_SHOWN:] else "")
+
+
+def _spellings(sites: NDArray[np.int64]) -> tuple[Iterator[str], Iterator[str]]:
     # Codon positions 1 and 2 together are two ranges of step 3, but many of step 1.
-    by_position = [piece for position in (1, 2, 0) for piece in _runs([site for site in sites if site % 3 == position])]
-    shortest = min(_runs(sites), by_position, key=len)
-    return ", ".join(shortest)
+    return _runs(sites), (piece for position in (1, 2, 0) for piece in _runs(sites[sites % 3 == position]))
 
 
-def _runs(sites: list[int]) -> list[str]:
-    pieces, start = [], 0
+def _runs(sites: NDArray[np.int64]) -> Iterator[str]:
+    steps = np.diff(sites, append=0)
+    ends = np.flatnonzero(np.diff(steps)) + 1
+    start = 0
     while start < len(sites):
-        end = start + 1
-        step = sites[end] - sites[start] if end < len(sites) else 1
-        while end < len(sites) and sites[end] - sites[end - 1] == step:
-            end += 1
-        if end - start < (2 if step == 1 else 3):
-            end = start + 1
-            pieces.append(str(sites[start]))
+        step = steps[start]
+        last = ends[ends.searchsorted(start, "right")] if step > 0 else start
+        if last - start < (1 if step == 1 else 2):
+            last = start
+            yield str(sites[start])
         else:
-            pieces.append(f"{sites[start]}-{sites[end - 1]}" + (f"/{step}" if step > 1 else ""))
-        start = end
-    return pieces
+            yield f"{sites[start]}-{sites[last]}" + (f"/{step}" if step > 1 else "")
+        start = last + 1

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine import limits
-from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment
+from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Characters
 from rami_engine.errors import InputError, LimitError
 from rami_engine.wording import counted, shown
 
@@ -51,7 +51,7 @@ class Cells(dict[str, int]):
 
     def character(self, cell: re.Match[str]) -> str:
         """For a match whose last group holds the symbols."""
-        members = "".join(sorted(set(cell[cell.lastindex or 0].upper()) - set(",/& \t\n"))) or "?"
+        members = "".join(sorted(set(cell[cell.lastindex or 0]) - set(",/& \t\n"))) or "?"
         return members if len(members) == 1 else chr(self.code(members))
 
     @property
@@ -59,11 +59,33 @@ class Cells(dict[str, int]):
         return np.uint8 if FIRST_CELL_CODE + len(self) <= 256 else np.uint16
 
 
+def respell(
+    characters: Characters, cells: Sequence[str], spelling: Mapping[str, str]
+) -> tuple[Characters, tuple[str, ...]]:
+    """The characters and their cells, with each ASCII symbol replaced as `spelling` says."""
+    new = Cells()
+    table = [ord(spelling.get(chr(code), chr(code))) for code in range(FIRST_CELL_CODE)]
+    table += [new.code("".join(sorted({spelling.get(member, member) for member in cell}))) for cell in cells]
+    return np.array(table, characters.dtype)[characters], tuple(new)
+
+
 def check_size(taxa: int, sites: int, source: str) -> None:
     if taxa > limits.TAXA:
         raise LimitError(f"{source} has more sequences than the limit of {limits.TAXA:,}.")
     if sites > limits.SITES:
         raise LimitError(f"{source} has {sites:,} sites, and the limit is {limits.SITES:,}.")
+
+
+def count_remedy(is_short: bool, what: str) -> str:
+    """For a file that holds less, or more, than `what` says."""
+    return f"The file is truncated, or {what} is wrong." if is_short else f"Correct {what}."
+
+
+def length_remedy(length: int, sites: int, *, only_last: bool) -> str:
+    """For a sequence that is not as long as the others."""
+    if not only_last:
+        return "The lengths must be equal: is it aligned?"
+    return f"{'The file may be truncated' if length < sites else 'Other text may follow it'}. If not, is it aligned?"
 
 
 def check_names(names: Sequence[str], line_of_name: Callable[[int], int], source: str) -> None:
@@ -101,16 +123,11 @@ def stack_sequences(
     check_ascii(names, sequences, line_of, source)
     if odd := [taxon for taxon, sequence in enumerate(sequences) if len(sequence) != sites]:
         usual = next(name for name, sequence in zip(names, sequences, strict=True) if len(sequence) == sites)
-        cut_short = odd == [len(names) - 1] and len(sequences[-1]) < sites
         raise InputError(
             f"{source}, line {line_of_name(odd[0])}: sequence {shown(names[odd[0]])} has "
             f"{counted(len(sequences[odd[0]]), 'site')}, but {shown(usual)} has {sites:,}"
             + (f" ({len(odd):,} sequences differ from it)" if len(odd) > 1 else "")
-            + (
-                ". The file may be truncated. If not, is it aligned?"
-                if cut_short
-                else ". The lengths must be equal: is it aligned?"
-            )
+            + f". {length_remedy(len(sequences[-1]), sites, only_last=odd == [len(names) - 1])}"
         )
     if sites == 0:
         raise InputError(f"{source}, line {line_of_name(0)}: the sequences have names but no characters.")

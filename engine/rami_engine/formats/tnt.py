@@ -12,7 +12,7 @@ from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
 from rami_engine.formats.joining import side_by_side
-from rami_engine.formats.rows import Cells, Row, check_ascii, check_names, check_size
+from rami_engine.formats.rows import Cells, Row, check_ascii, check_names, check_size, count_remedy
 from rami_engine.formats.text import line_at
 from rami_engine.wording import counted, shown
 
@@ -77,7 +77,8 @@ def read_tnt(text: str, source: str) -> Alignment:
     ):
         raise InputError(
             f"{where}: XREAD says {counted(sites, 'character')} and {taxa:,} taxa, but the matrix has "
-            f"{len(kept):,} and {len(joined.names):,}. It is truncated, or those numbers are wrong."
+            f"{len(kept):,} and {len(joined.names):,}. "
+            + count_remedy(len(kept) <= sites and len(joined.names) <= taxa, "that line")
         )
     weights, ordered = _character_codes(text, start.start(), end + 1, sites, source, warnings)
     declared = _by_type(joined.declared, where)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rami_engine.errors import InputError
 from rami_engine.formats.partitions import read_partitions
-from rami_engine.formats.ranges import write_ranges
+from rami_engine.formats.ranges import shown_ranges
 from rami_engine.models.model import Model
 from rami_engine.models.parse import parse_model
 from rami_engine.simulation.size import check_size
@@ -77,7 +77,7 @@ def read_genes(
             raise InputError(f"{where}: {error}") from None
         uncovered[region.columns] = False
     if uncovered.any():
-        ranges = shown(write_ranges(np.flatnonzero(uncovered)[:1000]))
+        ranges = shown_ranges(np.flatnonzero(uncovered))
         raise InputError(f"{source}: no partition has the sites {ranges}. Give each of the {sites:,} sites to one.")
     return genes
 

@@ -9,7 +9,7 @@ import tracemalloc
 import pytest
 
 from rami_engine import limits
-from rami_engine.errors import LimitError
+from rami_engine.errors import InputError, LimitError
 from rami_engine.formats import text as text_module
 from tests.reading import fasta, read, refused, rows_of
 
@@ -132,6 +132,87 @@ def test_strict_phylip_names(names, layout):
 def test_long_phylip_names_with_blanks_end_at_two_blanks():
     rows = {f"Homo sapiens {name}": row for name, row in ROWS.items()}
     assert rows_of(read("4 12\n" + "".join(f"{name}  {row}\n" for name, row in rows.items()))) == rows
+
+
+NOTES = [
+    "# Stacks v2; Phylip sequential",
+    "Notes on the data follow the matrix.",
+    "[\nFrom: a colleague\n]",
+    "// end of file\n\nThe translation:\nb ACGTTCGTACGT",
+    "1\n((Zürich,b),c,d);",
+    "4 1\n((Zürich,b),c,d);",
+    "----------\nData\nfrom\nGenBank\n(1999)\nand\nour\nown\nwork",
+]
+PHYLIPS = {"plain": PHYLIP} | {name: text for name, text in LAYOUTS.items() if "phylip" in name}
+
+
+@pytest.mark.parametrize("layout", PHYLIPS)
+@pytest.mark.parametrize("notes", NOTES)
+def test_notes_after_a_phylip_matrix_are_skipped_with_a_warning(layout, notes):
+    loaded = read(f"{PHYLIPS[layout]}\n{notes}\n")
+    (warning,) = loaded.warnings
+    assert rows_of(loaded) == ROWS
+    assert f"line {PHYLIPS[layout].count(chr(10)) + 2}:" in warning and notes.split("\n")[0] in warning
+
+
+@pytest.mark.parametrize("rows", ["a MKVLE\nb MKILE\n", "a 01012\nb 011?0\n"])
+def test_notes_after_proteins_and_discrete_characters(rows):
+    assert "line 4" in read(f"2 5\n{rows}Taken from table 2 of the paper.\n").warnings[0]
+    with refused("header"):
+        read(f"2 5\n{rows}c {rows[2:7]}\n")
+
+
+@pytest.mark.parametrize("layout", PHYLIPS)
+@pytest.mark.parametrize(
+    "more", ["e ACGTACGTACGT", "e\nACGTACGTACGT", "# one more\ne acgtacgtacgt", "Sample_005ACGTACGTACGT", "A\nC\nA\nC"]
+)
+def test_data_after_a_phylip_matrix_are_no_notes(layout, more):
+    with pytest.raises(InputError, match="Correct the header") as error:
+        read(f"{PHYLIPS[layout]}\n{more}\n")
+    assert "truncated" not in str(error.value)
+
+
+def test_notes_do_not_hide_a_fault_in_the_matrix():
+    with refused("line 3", '"b" has 11 sites', "is it aligned?"):
+        read(PHYLIP.replace("AC-T", "ACT") + NOTES[1])
+
+
+@pytest.mark.parametrize(("name", "size"), [("hiv.txt", (13, 273)), ("lysin.nuc", (25, 405))])
+def test_the_examples_of_paml(shared_data, name, size):
+    loaded = read((shared_data / "paml" / name).read_bytes())
+    assert (loaded.dataset.taxa, loaded.columns) == size and "skipped as notes" in loaded.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (FASTA + "Thanks\n", "Other text may follow"),
+        (PHYLIP.replace("AC-T", "AC-TT"), '"b" has 13 sites'),
+        (PHYLIP.replace("AC-T", "ACT"), '"b" has 11 sites'),
+        (PHYLIP.replace("4 12", "0 12"), "Correct the header"),
+        (PHYLIP + PHYLIP.replace("4 12", "3 12"), "line 6: a second alignment"),
+        (FILES["nexus"] + "Thanks\n", 'text follows the last "END;"'),
+        (FILES["stockholm"] + "Thanks\n", "text follows the closing //"),
+        (FILES["mega"].replace("indel", "NSeqs=3 indel"), "Correct the format line"),
+        (FILES["mega"].replace("-;", "-"), "Add one"),
+        (FILES["msf"].replace("12", "9"), "Correct that line"),
+        (FILES["tnt"].replace("12 4", "12 3"), "Correct that line"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_file_that_is_not_cut_short_is_not_called_truncated(text, cause):
+    with refused(cause) as error:
+        read(text)
+    assert "truncated" not in str(error.value)
+
+
+def test_ranges_of_unassigned_sites_are_whole():
+    data = fasta({name: row * 500 for name, row in ROWS.items()})
+    assert read(data, partitions=b"DNA, a = 1-100").warnings[0].endswith('"101-6000".')
+    assert read(data, partitions=b"DNA, a = 1-./3").warnings[0].endswith('"2-5999/3, 3-6000/3".')
+    islands = ", ".join(f"{start}-{start + 9}" for start in range(1, 6000, 200))
+    warning = read(data, partitions=f"DNA, a = {islands}".encode()).warnings[0]
+    assert warning.endswith('1611-1800, 1811-2000" and more, up to site 6000.')
 
 
 def test_phylip_that_fits_two_layouts_needs_to_be_told():

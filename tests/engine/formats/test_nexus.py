@@ -174,3 +174,85 @@ def test_mrbayes_examples_match_dendropy_cell_by_cell(name, taxa, partitions):
     for row, taxon in zip(alignment.characters.tolist(), matrix, strict=True):
         theirs = [state.symbol or "".join(sorted(state.fundamental_symbols)) for state in matrix[taxon]]
         assert [spellings[code] for code in row] == theirs
+
+
+def standard(matrix, format="", after=""):
+    rows = matrix.split()
+    body = "".join(f"t{number} {row}\n" for number, row in enumerate(rows))
+    sites = len(re.sub(r"\{.*?\}", "?", rows[0]))
+    return nexus(body, f"datatype=standard {format}", f"ntax={len(rows)} nchar={sites}", after)
+
+
+def masks_of(text):
+    """[taxon][site], as sets of states in bits."""
+    parts = read(text, model="MK").dataset.partitions
+    columns = {
+        column: part.masks[:, pattern].tolist()
+        for part in parts
+        for column, pattern in zip(part.columns, part.site_patterns, strict=True)
+    }
+    return list(zip(*(columns[column] for column in sorted(columns)), strict=True))
+
+
+MESQUITE = "0123456789ABCDEFGHJKMNPQRSTUVWXYZabcdefgh"
+
+
+@pytest.mark.parametrize(
+    ("format", "matrix", "plain"),
+    [
+        ('respectcase symbols="aAbB"', "aAb AaB {aA}bb BB?", "012 103 {01}22 33?"),
+        ('respectcase symbols="0 1 a A"', "0a 1A A0", "02 13 30"),
+        ('respectcase symbols="xy" missing=X', "xy Xx yy", "01 ?0 11"),
+        ('respectcase symbols="ab" equate="A={ab}"', "ab Aa bb", "01 {01}0 11"),
+        ('respectcase symbols="ab" matchchar=A', "ab Aa bA", "01 00 11"),
+        (f'respectcase symbols="{MESQUITE}"', "01 3A 13", "01 3A 13"),
+        (f'respectcase symbols="{MESQUITE}"', "0a 1A 1a", "03 12 13"),
+        ('symbols="ab"', "aB Ab {aB}a", "01 01 {01}0"),
+    ],
+)
+def test_respectcase(format, matrix, plain):
+    assert masks_of(standard(matrix, format)) == masks_of(standard(plain))
+
+
+def test_symbols_in_both_cases_without_respectcase_get_a_warning():
+    text = standard("aA bB Ab", 'symbols="aAbB"')
+    assert masks_of(text) == masks_of(standard("00 11 01")) and "RESPECTCASE" in read(text).warnings[0]
+
+
+def test_respectcase_does_not_concern_dna():
+    assert rows_of(read(nexus(MATRIX.replace("AC", "aC"), "datatype=dna respectcase"))) == ROWS
+
+
+NEW_STATE = "begin assumptions; options gapmode=NewState; end;"
+
+
+@pytest.mark.parametrize(
+    ("format", "matrix", "after", "plain", "said"),
+    [
+        ("", "0-1 0-? 10{0-}", NEW_STATE, "021 02? 10{02}", "a further state, 2"),
+        ("gap=x", "0x 21 10", NEW_STATE, "03 21 10", "a further state, 3"),
+        ("", "0- 10 11", NEW_STATE + "begin paup; options gapmode=missing; end;", "0? 10 11", "trivial"),
+        ("", "0- 10 11", "begin paup; pset gapmode=newstate; end;", "0? 10 11", "not applied"),
+    ],
+)
+def test_gapmode(format, matrix, after, plain, said):
+    text = standard(matrix, format, after)
+    assert masks_of(text) == masks_of(standard(plain)) and said in read(text).warnings[0]
+
+
+def test_gapmode_leaves_sequences_and_ordered_characters_alone():
+    loaded = read(nexus(after=NEW_STATE))
+    assert rows_of(loaded) == ROWS and "not applied" in loaded.warnings[0]
+    ordered = "begin assumptions; typeset * t = ord: 2; end;"
+    loaded = read(nexus("a --A\nb 01-\nc 12C\n", "datatype=mixed(standard:1-2,dna:3)", "nchar=3", NEW_STATE + ordered))
+    assert rows_of(loaded) == {"a": "2-A", "b": "01-", "c": "12C"} and "stays unknown" in loaded.warnings[0]
+
+
+@pytest.mark.parametrize("size", ["ntax=4 nchar=6", "nchar=6"])
+def test_a_blank_is_an_underscore_in_every_block(size):
+    matrix = INTERLEAVED.replace("b ACG", "'b x' ACG").replace("b TT-", "B_x TT-")
+    sets = "begin sets; charset 'gene one' = 1-2; charset gene_two = 3-6;"
+    sets += "charpartition p = JC: gene_one, HKY: 'gene two';"
+    loaded = read(nexus(matrix, "datatype=dna interleave", size, sets + "exset * out = gene_one; end;"))
+    assert rows_of(loaded) == {"a": "GTAC", "b x": "GTT-", "c": "GTAC", "d": "GAAC"}
+    assert layout_of(loaded) == {"gene_two": [3, 4, 5, 6]}
