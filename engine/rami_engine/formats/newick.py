@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from rami_engine.wording import shown
 _TOKEN = re.compile(
     r"""\s*+(?:
         (?P<mark>[(),;])
-      | :\s*+(?P<length>[^\s(),:;\[\]]*+)
+      | :\s*+(?P<length>[^\s(),:;\[\]\#$'"]*+)
       | (?P<bare>[^\s(),:;\[\]'"][^\n(),:;\[\]]*+)
       | (?P<quoted>'(?:[^']++|'')*+'|"[^"]*+")
       | (?P<other>\S)
@@ -24,6 +25,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _BRACKET = re.compile(r"[\[\]]")
+BRANCH_MARK = re.compile(r"""(['"]?)[#$]\s*+\d[\d.]*+\1\s*+""")
+"""PAML's class of a branch, `#1`, or of a clade, `$1`."""
 _NEEDS_QUOTES = re.compile(r"""[\s()\[\]{}':;,"=\\]""")
 
 
@@ -47,8 +50,15 @@ def quote(label: str) -> str:
     return "'" + label.replace("'", "''") + "'" if _NEEDS_QUOTES.search(label) else label
 
 
-def iterate_newick(text: str, source: str = "tree", first_line: int = 1) -> Iterator[Tree]:
-    """Each tree in the text. The last may lack its semicolon."""
+class Scanned(NamedTuple):
+    tree: Tree
+    unquoted: list[int]
+    """The tips whose names have a "#" or a "$", and no quotes to say that it is part of the name."""
+    end: int
+
+
+def scan_newick(text: str, position: int = 0, source: str = "tree", first_line: int = 1) -> Scanned:
+    """The tree that starts at `position`. At the end of the text it may lack its semicolon."""
 
     def fault(cause: str) -> InputError:
         at = max(position - 1, 0)
@@ -72,16 +82,14 @@ def iterate_newick(text: str, source: str = "tree", first_line: int = 1) -> Iter
 
     parents, lengths, labels = [-1], [math.nan], [""]
     # `stage` is what the current node has so far: 0 nothing, 1 its children, 2 a label, 3 a length, 4 a bare colon.
-    node = stage = position = 0
+    node = stage = 0
+    unquoted = []
     while token := _TOKEN.match(text, position):
         position, kind = token.end(), token.lastgroup or ""
         value = token[kind]
         if kind == "mark":
             if value == ";":
-                if node or stage:
-                    yield finish()
-                parents, lengths, labels, node, stage = [-1], [math.nan], [""], 0, 0
-                continue
+                break
             if value == "(" and stage:
                 raise fault('"(" is out of place. A "," or ";" is missing before it, or a name needs quotes.')
             parent = node if value == "(" else parents[node]
@@ -96,6 +104,8 @@ def iterate_newick(text: str, source: str = "tree", first_line: int = 1) -> Iter
             parents.append(parent)
             lengths.append(math.nan)
             labels.append("")
+        elif stage > 1 and kind != "length" and BRANCH_MARK.fullmatch(value):
+            continue
         elif kind == "length" or (kind == "bare" and stage == 4):
             if stage == 3:
                 raise fault('a branch has two lengths. A name with ":" in it needs quotes.')
@@ -111,20 +121,19 @@ def iterate_newick(text: str, source: str = "tree", first_line: int = 1) -> Iter
                 raise fault(
                     f'{shown(value, 40)} is out of place. Is a "," or ";" missing, or is this not a Newick tree?'
                 )
+            if kind == "bare" and not stage and ("#" in value or "$" in value):
+                unquoted.append(node)
             labels[node], stage = value.rstrip() if kind == "bare" else unquote(value), 2
         elif value == "[" and (end := comment_end(text, position - 1)) >= 0:
             position = end
         else:
             raise fault(f"{shown(value)} has no partner. Is the file truncated, or does a name need quotes?")
-    if node or stage:
-        yield finish()
+    return Scanned(finish(), unquoted, position)
 
 
-def parse_newick(text: str, source: str = "tree", first_line: int = 1) -> Tree:
-    trees = list(iterate_newick(text, source, first_line))
-    if len(trees) != 1:
-        raise InputError(f"{source} holds {len(trees)} trees, and one is needed.")
-    return trees[0]
+def parse_newick(text: str) -> Tree:
+    """A tree that Rami wrote. A user's file goes through `read_trees`."""
+    return scan_newick(text).tree
 
 
 def write_newick(tree: Tree, *, digits: int = 10, tags: Sequence[str] = ()) -> str:

@@ -212,7 +212,7 @@ def prepare_concordance(options: ConcordanceOptions, job: Host) -> Work[Concorda
     if options.quartets is not None and not 1 <= options.quartets <= MOST_QUARTETS:
         raise InputError(f"--quartets is {options.quartets:,}. Give 1 to {MOST_QUARTETS:,}.")
     source = options.tree.name or "tree"
-    tree = read_tree(options.tree.read(), source)
+    tree = read_tree(options.tree.read(), source, job.warn)
     if outgroup := inputs.outgroup_names(options.outgroup, tip_names(tree)):
         tree, warnings = root_on_outgroup(tree, outgroup)
         for warning in warnings:
@@ -220,7 +220,7 @@ def prepare_concordance(options: ConcordanceOptions, job: Host) -> Work[Concorda
     dataset = None if options.data is None else inputs.load_data(options.data, job).dataset
     if dataset is not None:
         tip_taxa(tree, dataset.names, source=source, partial=True)
-    trees = [gene for file in options.trees for gene in read_trees(file.read(), file.name or "gene trees")]
+    trees = [gene for file in options.trees for gene in read_trees(file.read(), file.name or "gene trees", job.warn)]
     genes = [(str(number), gene) for number, gene in enumerate(trees, 1)]
     # Here too, so that a mistake is refused before the job exists.
     _gene_taxa(trees, tip_names(tree), job)

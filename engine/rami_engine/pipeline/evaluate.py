@@ -42,7 +42,7 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
     loaded = inputs.load_data(options.data, job)
     dataset = loaded.dataset
     branches = inputs.branch_options(options.branches, dataset)
-    topologies = inputs.read_topologies(options.trees, dataset.names, branches)
+    topologies = inputs.read_topologies(options.trees, dataset.names, branches, job.warn)
     topologies = inputs.join_partition_trees(topologies, len(dataset.partitions), branches)
     presenter = Presenter(job, loaded, branches.linkage, inputs.outgroup_names(options.outgroup, dataset.names))
     epsilon = inputs.positive(options.epsilon, "--epsilon") if options.epsilon is not None else _EPSILON

@@ -152,7 +152,7 @@ def begin(options: InferOptions, job: Host) -> Inference:
         search_options=search,
         support_options=support,
         selection_options=selecting,
-        guidance=read_guidance(options, loaded, branches),
+        guidance=read_guidance(options, loaded, branches, job),
         models=models,
         sparse=sparse,
     )

@@ -12,7 +12,7 @@ from rami_engine.errors import InputError
 from rami_engine.formats.collection import Part, passed_over
 from rami_engine.formats.load import Loaded, load
 from rami_engine.formats.text import Source
-from rami_engine.formats.trees import read_trees
+from rami_engine.formats.trees import Warn, read_trees
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.models.model import Linkage
 from rami_engine.pipeline.options import (
@@ -133,11 +133,13 @@ def branch_options(branches: Branches, dataset: Dataset | None = None) -> Branch
     return BranchOptions(linkage=linkage, minimum=minimum, maximum=maximum)
 
 
-def read_topologies(file: File | None, names: Sequence[str], branches: BranchOptions) -> list[Topology]:
+def read_topologies(
+    file: File | None, names: Sequence[str], branches: BranchOptions, warn: Warn = lambda _: None
+) -> list[Topology]:
     if file is None:
         raise InputError("The request has no tree.")
     source = file.name or "tree"
-    trees = read_trees(file.read(), source)
+    trees = read_trees(file.read(), source, warn, names)
     return [
         to_topology(
             tree, names, source=f"{source}, tree {number}" if len(trees) > 1 else source, minimum=branches.minimum

@@ -158,9 +158,9 @@ def prepare_loci(options: LociOptions, job: Host, recall: Recall | None = None) 
     if names_a_model(each.data.model) and "=" not in each.data.model:
         split_model(each.data.model, each.data.matrices)
     if each.constraint:
-        read_tree(each.constraint.read(), each.constraint.name or "constraint")
+        read_tree(each.constraint.read(), each.constraint.name or "constraint", job.warn)
     if each.starts.trees:
-        read_trees(each.starts.trees.read(), each.starts.trees.name or "start trees")
+        read_trees(each.starts.trees.read(), each.starts.trees.name or "start trees", job.warn)
     inputs.warn_of_passed_over(each.data, job)
     genes = GeneTrees(each, job, recall)
     if len(genes.loci) == 1 and not each.data.parts:

@@ -31,7 +31,7 @@ def prepare_models(options: ModelsOptions, job: Host) -> Work[Any]:
     selecting = selection_options(options.candidates, dataset, branches, job.seed)
     tree = None
     if options.tree is not None:
-        tree, *others = inputs.read_topologies(options.tree, dataset.names, branches)
+        tree, *others = inputs.read_topologies(options.tree, dataset.names, branches, job.warn)
         if others:
             raise InputError(f"{options.tree.name} holds {len(others) + 1:,} trees, and models are compared on one.")
     presenter = Presenter(job, loaded, branches.linkage)

@@ -87,7 +87,7 @@ def _tree(options: SimulateOptions, job: Host) -> Tree:
         raise InputError("--mean-branch-length is for a random tree. Leave it out, or give --taxa for --tree.")
     assert options.tree is not None
     source = options.tree.name or "tree"
-    tree = read_tree(options.tree.read(), source)
+    tree = read_tree(options.tree.read(), source, job.warn)
     check_tree(tree, source)
     return tree
 
@@ -173,7 +173,9 @@ def _imitation(options: SimulateOptions, job: Host) -> Work[_Simulated]:
     dataset = written_out(loaded.dataset)
     given = None
     if options.tree is not None:
-        given, *others = inputs.read_topologies(options.tree, dataset.names, inputs.branch_options(Branches()))
+        given, *others = inputs.read_topologies(
+            options.tree, dataset.names, inputs.branch_options(Branches()), job.warn
+        )
         if others:
             raise InputError(f"{options.tree.name} holds several trees, and one is needed. Put it in its own file.")
 

@@ -20,7 +20,7 @@ from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.options import InferOptions
-from rami_engine.pipeline.work import Output, lines
+from rami_engine.pipeline.work import Host, Output, lines
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.regions.plan import search_by_regions, suits
 from rami_engine.search.unit import Search
@@ -39,7 +39,7 @@ class Guidance:
     tree: Topology | None
 
 
-def read_guidance(options: InferOptions, loaded: Loaded, branches: BranchOptions) -> Guidance | None:
+def read_guidance(options: InferOptions, loaded: Loaded, branches: BranchOptions, job: Host) -> Guidance | None:
     if not options.pmsf and options.guide_tree is None:
         return None
     if any(model and model.site_profiles for model in loaded.models):
@@ -52,7 +52,7 @@ def read_guidance(options: InferOptions, loaded: Loaded, branches: BranchOptions
         check_takes_site_profiles(partition, model, "--pmsf")
     if options.guide_tree is None:
         return Guidance(None)
-    tree, *others = inputs.read_topologies(options.guide_tree, loaded.dataset.names, branches)
+    tree, *others = inputs.read_topologies(options.guide_tree, loaded.dataset.names, branches, job.warn)
     if others:
         raise InputError(f"{options.guide_tree.name or 'The guide'} holds {len(others) + 1:,} trees. Give one.")
     return Guidance(tree)

@@ -36,10 +36,10 @@ class GivenTrees:
         self._constraint_source = (constraint and constraint.name) or "constraint"
         self.constraint: Tree | None = None
         if constraint is not None:
-            self.constraint = read_constraint(constraint.read(), names, self._constraint_source)
+            self.constraint = read_constraint(constraint.read(), names, self._constraint_source, job.warn)
         self.starts: list[Tree] = []
         if starts.trees is not None:
-            self.starts = read_matched_trees(starts.trees.read(), names, self._source, partial=True)
+            self.starts = read_matched_trees(starts.trees.read(), names, self._source, job.warn, partial=True)
         total = (starts.parsimony or 0) + (starts.random or 0) + len(self.starts)
         if total > START_LIMIT:
             raise LimitError(f"--tree asks for {total:,} start trees, and the limit is {START_LIMIT:,}.")

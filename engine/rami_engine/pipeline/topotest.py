@@ -36,7 +36,9 @@ def prepare_topotest(options: TopotestOptions, job: Host) -> Work[_Tested]:
     loaded = inputs.load_data(options.data, job)
     branches = inputs.branch_options(options.branches, loaded.dataset)
     topologies = [
-        topology for file in options.trees for topology in inputs.read_topologies(file, loaded.dataset.names, branches)
+        topology
+        for file in options.trees
+        for topology in inputs.read_topologies(file, loaded.dataset.names, branches, job.warn)
     ]
     if not topologies:
         raise InputError("The request has no trees.")

@@ -7,7 +7,7 @@ import pytest
 from Bio import Phylo
 
 from rami_engine.formats.newick import write_newick
-from rami_engine.formats.trees import read_constraint, read_matched_trees, read_tree, read_trees
+from rami_engine.formats.trees import read_constraint, read_matched_trees, read_tree, read_trees, read_weighted_trees
 from rami_engine.trees.convert import to_topology, to_tree
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.tree import Tree
@@ -121,6 +121,12 @@ def test_a_constraint_may_lack_taxa_but_not_add_any():
         ("(a,b,c);(a,b,c);", ["2 trees"]),
         (">a\nACGT\n", ["Newick"]),
         (";", ["no tree"]),
+        ("4 1\n(a,b,c);", ["line 2", "3 taxa", "counts 4"]),
+        ("2\n(a,b,c);", ["1 tree", "counts 2"]),
+        ("(a,b,c);\nb),c);", ["line 2", "balance"]),
+        ("(a,b,c);\nsecond (a,c,b)x:0;", ["line 2", "out of place"]),
+        ("[&W -1] (a,b,c);", ["no weight"]),
+        ("[&W 1/0] (a,b,c);", ["no weight"]),
         ("#NEXUS\nbegin trees;\ntranslate 1 a, 2 a;\ntree t = (1,2,c);\nend;", ["line 4", "repeated"]),
         ("#NEXUS\nbegin trees;\ntree t = (a,b,c);\ntree u = (a,b", ["line 4", "truncated"]),
     ],
@@ -128,3 +134,70 @@ def test_a_constraint_may_lack_taxa_but_not_add_any():
 def test_refusals(text, pieces):
     with refused("tree.nwk", *pieces):
         read_tree(text.encode(), "tree.nwk")
+
+
+def read_with_warnings(text, names=()):
+    warnings = []
+    return [write_newick(tree) for tree in read_trees(text.encode(), "t", warnings.append, names)], warnings
+
+
+@pytest.mark.parametrize("mark", ["#1", " #1", " $2", " '#1'", ' "$1"', " # 1", " #0.25 "])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "(a{}:1,b:2,(c:3,d:4):5);",
+        "(a:1{},b:2,(c:3,d:4):5{});",
+        "('a'{}:1,b:2,(c:3,d:4){}:5);",
+        "(a:1,b:2,(c:3,d:4)'90'{} : 5);",
+    ],
+)
+@pytest.mark.parametrize(("counts", "names"), [("  4  1\r\n\r\n", ()), ("1\n", ()), ("", "abcd")])
+def test_pamls_counts_and_labels_leave_the_tree_as_it_is(counts, names, form, mark):
+    tree = read_tree((counts + form.replace("{}", mark)).encode(), names=names)
+    assert write_newick(to_tree(to_topology(tree, "abcd"), "abcd")) == CLEAN
+
+
+def test_what_may_be_a_name_or_a_label_is_settled_by_the_taxa_or_else_told():
+    text = "(A#1,clone #2,'B #3');"
+    assert read_with_warnings(text, ["A#1", "clone_#2", "B #3"]) == (["(A#1,'clone #2','B #3');"], [])
+    assert read_with_warnings(text, ["A", "clone", "B #3"]) == (["(A,clone,'B #3');"], [])
+    trees, (warning,) = read_with_warnings(text)
+    assert trees == ["(A#1,clone,'B #3');"] and '"clone #2" read as a name and PAML' in warning
+    assert read_with_warnings("(x #1,x #2,y);") == (["('x #1','x #2',y);"], [])
+
+
+def test_pamls_numbers_stand_for_sequences_unless_they_are_names():
+    trees, (warning,) = read_with_warnings("3 1\n(2 #1,3,1);", "abc")
+    assert trees == ["(b,c,a);"] and 'the first sequence, "a"' in warning
+    assert read_with_warnings("3 1\n(2,3,1);", "321") == (["(2,3,1);"], [])
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "words"),
+    [
+        ("3 1\n(a,b,c);\n// The rest are notes.\n(1,2,3);", 1, "line 3: the first line counts 1 tree"),
+        ("2\n(a,b,c); // Lee's tree (1995);\n(a,b,c);", 2, 'line 2: "// Lee'),
+        ("(a,b,c); / * first */\n(a,b,c); from Yang (1998), table 1\nNotes; more\n", 2, "left out as a note"),
+    ],
+)
+def test_notes_are_left_out_with_one_warning(text, count, words):
+    trees, (warning,) = read_with_warnings(text)
+    assert trees == ["(a,b,c);"] * count and words in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "weights"),
+    [
+        ("[&W 0.9] (a,b,c);\n[&U][&w 1/4] [x] (a,b,c);\n(a,b,c);", [0.9, 0.25, None]),
+        ("(a,b,c)[0.5000];\n(a,b,c)[100];", [0.5, None]),
+        ("#NEXUS\nbegin trees; tree t [p = 0.9] = [&W 9e-1] (a,b,c); tree u [&W 2] = (a,b,c);", [0.9, 2]),
+    ],
+)
+def test_weights(text, weights):
+    found = read_weighted_trees(text.encode())
+    assert [(write_newick(tree), weight) for tree, weight in found] == [("(a,b,c);", weight) for weight in weights]
+
+
+def test_pamls_own_examples(shared_data):
+    for name, taxa in ("hiv", 13), ("lysin", 25):
+        assert len(read_tree((shared_data / "paml" / f"{name}.trees").read_bytes()).tips) == taxa

@@ -39,9 +39,9 @@ class ScoreOptions:
     brief: bool = False
 
 
-def _read_tree(file: File, names: Sequence[str]) -> Tree:
+def _read_tree(file: File, job: Host, names: Sequence[str]) -> Tree:
     source = file.name or "tree"
-    return match_tree(read_tree(file.read(), source), names, source=source)
+    return match_tree(read_tree(file.read(), source, job.warn, names), names, source=source)
 
 
 def prepare_survey(data: Data, job: Host) -> Work[None]:
@@ -51,7 +51,7 @@ def prepare_survey(data: Data, job: Host) -> Work[None]:
 
 def prepare_stage(options: StageOptions, job: Host) -> Work[None]:
     loaded = load_data(options.data, job)
-    tree = _read_tree(options.tree, loaded.dataset.names) if options.tree else None
+    tree = _read_tree(options.tree, job, loaded.dataset.names) if options.tree else None
     model = options.data.model
     if "{" in model and any(each.free_parameters for each in loaded.models_or_default):
         job.warn("The model has free parameters, so the programs get its name alone, and fit the values in braces too.")
@@ -80,13 +80,13 @@ def _supports(tree: Tree, names: Sequence[str]) -> dict[str, tuple[float, float]
 def prepare_score(options: ScoreOptions, job: Host) -> Work[Output]:
     loaded = load_data(options.data, job)
     dataset = loaded.dataset
-    known = [_read_tree(options.known_tree, dataset.names)] if options.known_tree else []
+    known = [_read_tree(options.known_tree, job, dataset.names)] if options.known_tree else []
     is_true = bool(known) and options.known_is_true
     trees: dict[str, Tree] = {}
     rows: dict[str, dict[str, Any]] = {}
     for name in sorted(options.trees):
         try:
-            trees[name] = _read_tree(options.trees[name], dataset.names)
+            trees[name] = _read_tree(options.trees[name], job, dataset.names)
         except InputError as error:
             rows[name] = {"status": "failed", "message": str(error)}
 
