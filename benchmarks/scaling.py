@@ -14,17 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks._lock import sampling
-from rami_engine.library.folders import data_keywords
-from rami_engine.library.keywords import from_keywords
+from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
-from rami_engine.library.sources import model_keywords
 from rami_engine.pipeline import infer, models
-from rami_engine.pipeline.options import InferOptions, ModelsOptions
 from rami_engine.scheduling.recording import Recording
 from rami_engine.scheduling.replay import Cluster, Forecast, replay
 from rami_engine.scheduling.resources import bind_blas, memory_budget
 from rami_engine.work.plan import execute
 from rami_engine.work.unit import Workspace
+from rami_options.inference import InferOptions, ModelsOptions
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "example.fasta"
 COMMANDS = {"infer": (infer.prepare_infer, InferOptions), "models": (models.prepare_models, ModelsOptions)}
@@ -63,12 +61,10 @@ class Simulation:
 
     def _prepare(self, alignment: Path, options: dict[str, Any]) -> Any:
         prepare, options_class = COMMANDS[self._command]
-        given = {name: value for name, value in options.items() if name != "model"}
-        given |= model_keywords(options["model"]) if "model" in options else {}
         host = Session(seed=1, data_type=None, threads=1, memory=memory_budget(), time_limit=None, on_progress=None)
         loaded = self._loaded.setdefault(alignment, {})
         host.resident = lambda key, build, size: loaded[key] if key in loaded else loaded.setdefault(key, build())
-        return prepare(from_keywords(options_class, data_keywords(alignment, given)), host)
+        return prepare(read_options(options_class, {"alignment": alignment, **options}), host)
 
     def forecast(self, ranks: int, threads: int) -> Forecast:
         """With the time to read the alignment and to load the kernels, which no worker shortens."""

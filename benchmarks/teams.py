@@ -13,16 +13,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from rami_engine.library.folders import data_keywords
-from rami_engine.library.keywords import from_keywords
+from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
-from rami_engine.library.sources import model_keywords
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.pipeline.inference import begin
-from rami_engine.pipeline.options import InferOptions
 from rami_engine.search.starts import MakeStart
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
+from rami_options.inference import InferOptions
 
 PEAK = """
 import os, resource, subprocess, sys
@@ -36,7 +34,7 @@ sys.exit(code)
 def partials(alignment: Path, model: str) -> tuple[int, list[int]]:
     """The bytes on one rank, and on each of two. No page of them is touched."""
     host = Session(seed=1, data_type=None, threads=1, memory=1 << 62, time_limit=None, on_progress=None)
-    found = begin(from_keywords(InferOptions, data_keywords(alignment, model_keywords(model))), host)
+    found = begin(read_options(InferOptions, {"alignment": alignment, "model": model}), host)
     tree = finish(MakeStart(key="", kind="random", seed=1).run(Workspace(found.dataset), {}))
 
     def allotted(rank: int, ranks: int) -> int:

@@ -1,8 +1,11 @@
 """How the help is laid out. A command or an option that these tables do not name is shown all the same."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import click
+
+from rami.cli.options import INPUT
 
 COMMAND_GROUPS = {
     "Build trees": "infer loci place evaluate starts",
@@ -16,26 +19,15 @@ _OTHER_COMMANDS = "Other"
 
 _COMMON = "Options"
 _OPTION_GROUPS = {
-    "Input": "--type --concatenate --reference --mask --site-weights --constant-sites --drop-constant --genetic-code "
-    "--codon-positions --site-frequencies",
-    "Model selection": "--criterion --merge --exhaustive --matrices --frequencies --rates --max-categories "
-    "--ascertainment --mixtures --pmsf --guide-tree",
-    "Search": "--strategy --stop-rule --constraint --spr-radius --epsilon --representation",
-    "Support": "--max-replicates --alrt-replicates --refine-ufboot --ufboot-trees --concordance",
-    "Branch lengths": "--brlen --min-branch --max-branch",
-    "Output": "--collapse --collapse-below --site-rates --report --json --quiet --verbose",
+    "Input": "--type",
+    "Model selection": "",
+    "Search": "",
+    "Support": "",
+    "Branch lengths": "",
+    "Output": "--json --quiet --verbose",
     "Running": "--time-limit --detach --redo --standalone --server --help",
 }
-_SEARCHING = {"--tree": "Search", "--replicates": "Support"}
-_EXCEPTIONS = {
-    "infer": _SEARCHING,
-    "loci": _SEARCHING,
-    "evaluate": {"--epsilon": "Branch lengths", "--representation": "Running"},
-    "place": {"--representation": "Running"},
-    "models": {"--criterion": _COMMON, "--merge": _COMMON},
-    "starts": {"--constraint": _COMMON},
-}
-"""Where an option belongs elsewhere in one command."""
+"""In order, with the flags that every job has. A declared option brings its own heading."""
 _FEW_OPTIONS = 10
 
 EXAMPLES = {
@@ -87,6 +79,12 @@ def write_commands(formatter: click.HelpFormatter, commands: Sequence[click.Comm
     formatter.write("\n`rami COMMAND --help` shows examples and every option.\n")
 
 
+class HeadedOption(click.Option):
+    def __init__(self, *arguments: Any, heading: str, **details: Any) -> None:
+        super().__init__(*arguments, **details)
+        self.heading = heading
+
+
 class Command(click.Command):
     """Its help begins with examples, and has the common options before the rare ones."""
 
@@ -95,6 +93,15 @@ class Command(click.Command):
         same = ("context_settings", "callback", "params", "help", "epilog", "short_help", "hidden")
         return cls(command.name, **{name: getattr(command, name) for name in same})
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Click would keep the last file of a repeated option, and drop the others."""
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for option in given if not ctx.resilient_parsing else ():
+            if option.type is INPUT and not option.multiple and (times := given.count(option)) > 1:
+                flag = max(option.opts, key=len)
+                raise click.UsageError(f"{flag} is given {times} times, and takes one value. Give it once.", ctx)
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if examples := EXAMPLES.get(self.name or ""):
             with formatter.section("Examples" if len(examples) > 1 else "Example"):
@@ -102,11 +109,11 @@ class Command(click.Command):
                     formatter.write(f"  rami {self.name} {example}".rstrip() + "\n")
         options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
         places = {flag: heading for heading, flags in _OPTION_GROUPS.items() for flag in flags.split()}
-        places = places | _EXCEPTIONS.get(self.name or "", {}) if len(options) > _FEW_OPTIONS else {}
         groups: dict[str, list[tuple[str, str]]] = {heading: [] for heading in (_COMMON, *_OPTION_GROUPS)}
         for option in options:
             if record := option.get_help_record(ctx):
-                groups[_COMMON if option.required else places.get(max(option.opts, key=len), _COMMON)].append(record)
+                heading = getattr(option, "heading", places.get(max(option.opts, key=len)))
+                groups[heading if heading and len(options) > _FEW_OPTIONS else _COMMON].append(record)
         width = min(26, max(len(flags) for records in groups.values() for flags, _ in records))
         for heading, records in groups.items():
             if records:

@@ -22,6 +22,6 @@ class LociMethods(InferenceMethods):
         """A model and a tree for each file of a folder or a list, or for each of an alignment's `partitions`."""
         return self._build_and_run(requests.loci_request, LociCall, options, alignment)
 
-    def concordance(self, tree: Source, trees: Trees | None = None, **options: Unpack[ConcordanceCall]) -> Result:
+    def concordance(self, tree: Source, trees: Trees = None, **options: Unpack[ConcordanceCall]) -> Result:
         """Concordance factors on `tree`: of the gene `trees`, and of the sites of `alignment`."""
         return self._build_and_run(requests.concordance_request, ConcordanceCall, options, tree, trees)

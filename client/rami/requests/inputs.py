@@ -5,7 +5,7 @@ import os
 import stat
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
@@ -15,6 +15,7 @@ from rami_protos.v1.file_pb2 import File
 
 Source = str | os.PathLike[str] | bytes | BinaryIO | File
 """A path ("-" is standard input), the content itself, or a file that is open for reading."""
+Sources = Source | Sequence[Source] | None
 
 _TIMESTAMP_SECONDS = 3
 """A file that changed more recently than this could change again and keep its timestamps."""
@@ -28,6 +29,8 @@ def input_file(source: Source, name: str = "") -> File:
     if isinstance(source, bytes):
         return File(name=printable(name or "input"), content=source)
     if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read"):
+            raise InputError(f"A file is a path, bytes or an open file, not {type(source).__name__}.")
         content = source.read()
         own_name = getattr(source, "name", "")
         name = name or (own_name if isinstance(own_name, str) else "")

@@ -3,13 +3,13 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from rami_engine.errors import InputError
-from rami_engine.pipeline.options import File
 from rami_engine.wording import shown
+from rami_options.declaring import File
 
 Source = str | os.PathLike[str] | bytes
 """A path, or the content itself."""
@@ -18,19 +18,13 @@ Sequences = Source | Mapping[str, Any] | Iterable[Any]
 
 _NOT_A_CHARACTER = re.compile(r"[\s>;\[\](){}']")
 """These would mean something else in the file."""
-_BRACES = re.compile(r"\{([^{}\n]*)\}")
-_MATRIX = re.compile(r"^\s*([^\s,+{]+)", re.MULTILINE)
-_FILE_LIKE = re.compile(r"^[^{=]*/[^{]*$|\.(txt|nex|nexus|part|partitions?|model|bestModel|paml|dat)$", re.IGNORECASE)
 
 
 def as_file(source: Source | File, name: str = "") -> File:
-    """A string that is no file's name may be a Newick tree, as results hold it."""
     if isinstance(source, File):
         return source
     if isinstance(source, bytes):
         return File(name, hashlib.sha256(source).hexdigest(), lambda: source)
-    if isinstance(source, str) and source.lstrip().startswith(("(", "[")) and not os.path.exists(source):
-        return as_file(source.encode(), "tree")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A file is given as a path or as bytes, not as {type(source).__name__}.")
     try:
@@ -39,10 +33,11 @@ def as_file(source: Source | File, name: str = "") -> File:
         raise InputError(f"Cannot read {shown(os.fspath(source), 200)}: {error.strerror}.") from None
 
 
-def alignment_file(data: Sequences) -> File:
+def alignment_source(data: Sequences | None) -> Any:
     """Sequences in memory become a file, so that they meet the same checks as a file's."""
-    if isinstance(data, str | os.PathLike | bytes):
-        return as_file(data)
+    paths = data if isinstance(data, list | tuple) and data else [data]
+    if data is None or all(isinstance(path, str | os.PathLike | bytes) for path in paths):
+        return data
     rows = [(name, _letters(name, sequence)) for name, sequence in _named_sequences(data)]
     if not any(" " in name for name, _ in rows):
         return as_file("".join(f">{name}\n{letters}\n" for name, letters in rows).encode())
@@ -74,20 +69,3 @@ def _named_sequences(data: Any) -> Iterable[tuple[Any, Any]]:
             f"Cannot read an alignment from this {type(data).__name__}. Give a path, a mapping of names to sequences, "
             "or a Biopython alignment of named records."
         ) from None
-
-
-def model_keywords(model: Source) -> dict[str, Any]:
-    """A model string or a file, told apart as on the command line, and the files that it names."""
-    keywords: dict[str, Any]
-    if isinstance(model, str) and not os.path.isfile(model) and not _FILE_LIKE.search(model):
-        keywords, text, folder = {"model": model}, model, ""
-    else:
-        file = as_file(model)
-        keywords, text, folder = {"model_file": file}, file.read().decode(errors="replace"), os.path.dirname(file.name)
-    return keywords | {"model_files": dict(_named_files(text, folder))}
-
-
-def _named_files(text: str, folder: str) -> Iterator[tuple[str, str]]:
-    for name in dict.fromkeys(_BRACES.findall(text) + _MATRIX.findall(text)):
-        if path := next(filter(os.path.isfile, (name, os.path.join(folder, name))), None):
-            yield name, path

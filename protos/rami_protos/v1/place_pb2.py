@@ -26,7 +26,7 @@ from rami_protos.v1 import data_pb2 as rami__protos_dot_v1_dot_data__pb2
 from rami_protos.v1 import file_pb2 as rami__protos_dot_v1_dot_file__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1arami_protos/v1/place.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/data.proto\x1a\x19rami_protos/v1/file.proto\"\xc7\x01\n\x0cPlaceRequest\x12\x1b\n\x04\x64\x61ta\x18\x01 \x01(\x0b\x32\r.rami.v1.Data\x12\x1b\n\x04tree\x18\x02 \x01(\x0b\x32\r.rami.v1.File\x12\x1e\n\x07queries\x18\x03 \x01(\x0b\x32\r.rami.v1.File\x12#\n\x08\x62ranches\x18\x04 \x01(\x0b\x32\x11.rami.v1.Branches\x12\x0e\n\x06refine\x18\x05 \x01(\x08\x12\x10\n\x08outgroup\x18\x06 \x03(\t\x12\x16\n\x0erepresentation\x18\x07 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1arami_protos/v1/place.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/data.proto\x1a\x19rami_protos/v1/file.proto\"\xec\x01\n\x0cPlaceRequest\x12\x1b\n\x04\x64\x61ta\x18\x01 \x01(\x0b\x32\r.rami.v1.Data\x12\x1b\n\x04tree\x18\x02 \x01(\x0b\x32\r.rami.v1.File\x12\x1e\n\x07queries\x18\x03 \x01(\x0b\x32\r.rami.v1.File\x12#\n\x08\x62ranches\x18\x04 \x01(\x0b\x32\x11.rami.v1.Branches\x12\x0e\n\x06refine\x18\x05 \x01(\x08\x12\x10\n\x08outgroup\x18\x06 \x03(\t\x12\x16\n\x0erepresentation\x18\x07 \x01(\t\x12#\n\x0cmore_queries\x18\x08 \x03(\x0b\x32\r.rami.v1.Fileb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,5 +34,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'rami_protos.v1.place_pb2', 
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_PLACEREQUEST']._serialized_start=94
-  _globals['_PLACEREQUEST']._serialized_end=293
+  _globals['_PLACEREQUEST']._serialized_end=330
 # @@protoc_insertion_point(module_scope)

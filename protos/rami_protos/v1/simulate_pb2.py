@@ -26,15 +26,15 @@ from rami_protos.v1 import data_pb2 as rami__protos_dot_v1_dot_data__pb2
 from rami_protos.v1 import file_pb2 as rami__protos_dot_v1_dot_file__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1drami_protos/v1/simulate.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/data.proto\x1a\x19rami_protos/v1/file.proto\"\xad\x02\n\x0fSimulateRequest\x12\x1b\n\x04\x64\x61ta\x18\x01 \x01(\x0b\x32\r.rami.v1.Data\x12\x1b\n\x04tree\x18\x02 \x01(\x0b\x32\r.rami.v1.File\x12\x11\n\x04taxa\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x1f\n\x12mean_branch_length\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05sites\x18\x05 \x01(\x03H\x02\x88\x01\x01\x12\x1f\n\x06indels\x18\x06 \x01(\x0b\x32\x0f.rami.v1.Indels\x12\x1f\n\x08presence\x18\x07 \x01(\x0b\x32\r.rami.v1.File\x12\x0c\n\x04gaps\x18\x08 \x01(\t\x12\x13\n\x06rounds\x18\t \x01(\x03H\x03\x88\x01\x01\x42\x07\n\x05_taxaB\x15\n\x13_mean_branch_lengthB\x08\n\x06_sitesB\t\n\x07_rounds\"\xc7\x01\n\x06Indels\x12\x16\n\x0einsertion_rate\x18\x01 \x01(\x01\x12\x15\n\rdeletion_rate\x18\x02 \x01(\x01\x12\x1f\n\x12insertion_exponent\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1e\n\x11\x64\x65letion_exponent\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07longest\x18\x05 \x01(\x03H\x02\x88\x01\x01\x42\x15\n\x13_insertion_exponentB\x14\n\x12_deletion_exponentB\n\n\x08_longestb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1drami_protos/v1/simulate.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/data.proto\x1a\x19rami_protos/v1/file.proto\"\xc7\x01\n\x06Indels\x12\x16\n\x0einsertion_rate\x18\x01 \x01(\x01\x12\x15\n\rdeletion_rate\x18\x02 \x01(\x01\x12\x1f\n\x12insertion_exponent\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1e\n\x11\x64\x65letion_exponent\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07longest\x18\x05 \x01(\x03H\x02\x88\x01\x01\x42\x15\n\x13_insertion_exponentB\x14\n\x12_deletion_exponentB\n\n\x08_longest\"\xad\x02\n\x0fSimulateRequest\x12\x1b\n\x04\x64\x61ta\x18\x01 \x01(\x0b\x32\r.rami.v1.Data\x12\x1b\n\x04tree\x18\x02 \x01(\x0b\x32\r.rami.v1.File\x12\x11\n\x04taxa\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x1f\n\x12mean_branch_length\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05sites\x18\x05 \x01(\x03H\x02\x88\x01\x01\x12\x1f\n\x06indels\x18\x06 \x01(\x0b\x32\x0f.rami.v1.Indels\x12\x1f\n\x08presence\x18\x07 \x01(\x0b\x32\r.rami.v1.File\x12\x0c\n\x04gaps\x18\x08 \x01(\t\x12\x13\n\x06rounds\x18\t \x01(\x03H\x03\x88\x01\x01\x42\x07\n\x05_taxaB\x15\n\x13_mean_branch_lengthB\x08\n\x06_sitesB\t\n\x07_roundsb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'rami_protos.v1.simulate_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SIMULATEREQUEST']._serialized_start=97
-  _globals['_SIMULATEREQUEST']._serialized_end=398
-  _globals['_INDELS']._serialized_start=401
-  _globals['_INDELS']._serialized_end=600
+  _globals['_INDELS']._serialized_start=97
+  _globals['_INDELS']._serialized_end=296
+  _globals['_SIMULATEREQUEST']._serialized_start=299
+  _globals['_SIMULATEREQUEST']._serialized_end=600
 # @@protoc_insertion_point(module_scope)

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 
 from rami_engine import pipeline
+from rami_engine.errors import InputError
+from rami_options.declaring import OptionError
 from rami_protos.v1.file_pb2 import File
 from rami_server.kinds.interface import JobContext, Work
 
@@ -18,13 +20,13 @@ Options = TypeVar("Options")
 def from_message(options_class: type[Options], message: Message, job: JobContext) -> Options:
     """Fill a dataclass from the message's fields of the same names. What the message leaves out keeps its default."""
     types = _field_types(typing.cast(type, options_class))
-    return options_class(
-        **{
-            field.name: _converted(value, types[field.name], job)
-            for field, value in message.ListFields()
-            if field.name in types
-        }
-    )
+    values = {
+        own.name: _converted(value, types[own.name], job) for own, value in message.ListFields() if own.name in types
+    }
+    try:
+        return options_class(**values)
+    except OptionError as error:
+        raise InputError(str(error)) from None
 
 
 @functools.cache

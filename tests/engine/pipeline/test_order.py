@@ -3,16 +3,14 @@ from pathlib import Path
 
 import pytest
 
-from rami_engine.library.folders import data_keywords
-from rami_engine.library.keywords import from_keywords
+from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
-from rami_engine.library.sources import model_keywords
 from rami_engine.pipeline.infer import prepare_infer
-from rami_engine.pipeline.options import InferOptions
 from rami_engine.pipeline.work import native
 from rami_engine.work.plan import finish
 from rami_engine.work.strands import Strands, Watcher
 from rami_engine.work.unit import Workspace
+from rami_options.inference import InferOptions
 from tests.shuffling import run_shuffled
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "example.fasta"
@@ -20,8 +18,8 @@ EXAMPLE = Path(__file__).parents[3] / "examples" / "example.fasta"
 
 def prepared(**keywords):
     host = Session(seed=1, data_type=None, threads=1, memory=1 << 32, time_limit=None, on_progress=None)
-    keywords |= model_keywords("HKY+G") | {"support": "fbp", "replicates": 3}
-    return prepare_infer(from_keywords(InferOptions, data_keywords(EXAMPLE, keywords)), host)
+    keywords |= {"alignment": EXAMPLE, "model": "HKY+G", "support": "fbp", "replicates": 3}
+    return prepare_infer(read_options(InferOptions, keywords), host)
 
 
 @pytest.mark.parametrize("strategy", ["fast", "auto"])

@@ -4,11 +4,12 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import alignment_argument, model_options
+from rami.cli.declared import alignment_argument, declared
 from rami.cli.running import JobOptions, job_options, run_job
 from rami.cli.summaries import columns, facts, some
 from rami.requests.inference import check_request
 from rami.result import Result
+from rami_options.inference import CheckOptions
 
 _PARTITIONS_SHOWN = 50
 
@@ -56,10 +57,7 @@ def _size(size: int) -> str:
 
 @click.command("check")
 @alignment_argument
-@model_options
-@click.option(
-    "--reduce", is_flag=True, help="Write the alignment without repeated sequences, and all-gap ones and sites."
-)
+@declared(CheckOptions)
 @job_options
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Say what an alignment holds and what is odd about it.

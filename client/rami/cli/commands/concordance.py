@@ -4,11 +4,12 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import model_options, outgroup_option
+from rami.cli.declared import declared
 from rami.cli.running import INPUT, JobOptions, job_options, run_job
 from rami.cli.summaries import columns, some
 from rami.requests.loci import concordance_request
 from rami.result import Result
+from rami_options.loci import ConcordanceOptions
 
 _SHOWN = 30
 _FACTORS = {"gcf": "gCF", "gdf1": "gDF1", "gdf2": "gDF2", "gdfp": "gDFP", "scf": "sCF"}
@@ -31,12 +32,8 @@ def _describe(result: Result) -> str:
 
 @click.command("concordance")
 @click.argument("tree", type=INPUT)
-@click.option("--trees", type=INPUT, multiple=True, metavar="FILE", help="The gene trees. May be repeated.")
-@click.option("--alignment", type=INPUT, multiple=True, metavar="MSA", help="A file or a folder, for site factors.")
-@click.option("--quartets", type=int, metavar="N", help="For each branch.  [default: 1000, or fewer for large data]")
-@outgroup_option
-@model_options
+@declared(ConcordanceOptions)
 @job_options
-def command(tree: str, trees: tuple[str, ...], job: JobOptions, **options: Any) -> None:
+def command(tree: str, job: JobOptions, **options: Any) -> None:
     """Say how many genes and sites agree with each branch of a tree."""
-    run_job(job, concordance_request(tree, trees, **options), describe=_describe)
+    run_job(job, concordance_request(tree, **options), describe=_describe)

@@ -4,21 +4,15 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import choice, outgroup_option
+from rami.cli.declared import declared
 from rami.cli.running import INPUT, JobOptions, job_options, run_job
 from rami.requests.statistics import consensus_request
+from rami_options.tree_sets import ConsensusOptions
 
 
 @click.command("consensus")
 @click.argument("trees", type=INPUT, nargs=-1, required=True)
-@click.option("--rule", type=choice("majority", "strict", "extended"), help="Which branches stay.  [default: majority]")
-@click.option(
-    "--threshold",
-    type=float,
-    metavar="PERCENT",
-    help="Under the majority rule, keep the branches in more than this share of the trees.  [default: 50]",
-)
-@outgroup_option
+@declared(ConsensusOptions)
 @job_options
 def command(trees: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """The consensus of a set of trees.

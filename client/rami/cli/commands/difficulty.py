@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import alignment_argument, model_options
+from rami.cli.declared import alignment_argument, declared
 from rami.cli.running import JobOptions, job_options, run_job
 from rami.cli.summaries import columns, facts
 from rami.requests.inference import difficulty_request
 from rami.result import Result
+from rami_options.inference import DifficultyOptions
 
 
 def _describe(result: Result) -> str:
@@ -29,8 +30,7 @@ def _describe(result: Result) -> str:
 
 @click.command("difficulty")
 @alignment_argument
-@click.option("--exact", is_flag=True, help="Compute the difficulty from its definition, with 100 searches.")
-@model_options
+@declared(DifficultyOptions)
 @job_options
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Predict how hard an alignment is, from 0 to 1.

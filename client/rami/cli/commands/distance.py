@@ -1,10 +1,14 @@
 """`rami distance`."""
 
+from typing import Any
+
 import click
 
+from rami.cli.declared import declared
 from rami.cli.running import INPUT, JobOptions, job_options, run_job
 from rami.requests.statistics import distance_request
 from rami.result import Result
+from rami_options.tree_sets import DistanceOptions
 
 _MOST_ROWS = 50
 
@@ -26,12 +30,11 @@ def _describe(result: Result) -> str:
 
 @click.command("distance")
 @click.argument("trees", type=INPUT, nargs=-1, required=True)
-@click.option("--no-quartets", is_flag=True, help="Give the Robinson-Foulds distances alone.")
-@click.option("--to-first", is_flag=True, help="Compare each tree with the first only.")
+@declared(DistanceOptions)
 @job_options
-def command(trees: tuple[str, ...], no_quartets: bool, to_first: bool, job: JobOptions) -> None:
+def command(trees: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Robinson-Foulds and quartet distances between trees.
 
     The trees are numbered from 1, through the files in order.
     """
-    run_job(job, distance_request(trees, quartets=not no_quartets, to_first=to_first), describe=_describe)
+    run_job(job, distance_request(trees, **options), describe=_describe)

@@ -5,25 +5,15 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import (
-    alignment_argument,
-    branch_options,
-    candidate_options,
-    choice,
-    constraint_option,
-    model_options,
-    outgroup_option,
-    representation_option,
-    site_rates_option,
-    starts_option,
-)
+from rami.cli.declared import alignment_argument, declared
 from rami.cli.many_alignments import infer_many
 from rami.cli.options import metadata_option
-from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.running import JobOptions, job_options, run_job
 from rami.cli.summaries import facts, fit_rows
 from rami.requests.inference import infer_request
 from rami.result import Result
 from rami.viewing.metadata import read_table
+from rami_options.inference import InferOptions
 
 
 def _describe(result: Result) -> str:
@@ -49,39 +39,8 @@ def _describe(result: Result) -> str:
 
 @click.command("infer")
 @alignment_argument
-@model_options
-@click.option(
-    "--strategy",
-    type=choice("auto", "fast", "adaptive", "simplified", "standard"),
-    help="How to search.  [default: auto]",
-)
-@click.option(
-    "--stop-rule",
-    type=choice("off", "sn-normal", "sn-rell", "kh", "kh-mult"),
-    help="When a search has converged.  [default: the strategy's own]",
-)
-@starts_option
-@click.option("--support", metavar="LIST", help="Branch support: any of fbp,tbe,ufboot,sh-alrt.")
-@click.option("--replicates", metavar="N|auto", help="Bootstrap replicates.  [default: auto]")
-@click.option("--max-replicates", type=int, metavar="N", help="The most that auto may take.  [default: 1000]")
-@click.option("--alrt-replicates", type=int, metavar="N", help="Of sh-alrt.  [default: 10000; 1000 above 1000 taxa]")
-@click.option("--refine-ufboot", is_flag=True, help="Guard ufboot against a wrong model, by NNIs on each replicate.")
-@click.option("--ufboot-trees", is_flag=True, help="Write the trees of the ufboot replicates.")
-@click.option("--collapse", is_flag=True, help="Write branches of no length as polytomies.")
-@click.option("--pmsf", is_flag=True, help="Search under each site's posterior mean profile, in place of a mixture.")
-@click.option("--guide-tree", type=INPUT, metavar="FILE", help="The tree on which --pmsf fits the mixture.")
-@site_rates_option
-@outgroup_option
+@declared(InferOptions)
 @metadata_option
-@constraint_option
-@click.option("--spr-radius", type=int, metavar="N", help="How many branches away a subtree may be regrafted.")
-@click.option("--epsilon", type=float, metavar="X", help="The least gain in log-likelihood that earns another round.")
-@representation_option
-@branch_options
-@candidate_options
-@click.option("--merge", is_flag=True, help="Join partitions while the criterion improves, and write the scheme.")
-@click.option("--concordance", is_flag=True, help="Also a tree for each locus, and gene and site concordance factors.")
-@click.option("--report/--no-report", default=True, help="Whether to write the HTML report and the drawing.")
 @job_options
 def command(msa: tuple[str, ...], metadata: str | None, job: JobOptions, **options: Any) -> None:
     """Infer a maximum-likelihood tree.

@@ -4,14 +4,15 @@ from typing import Any
 
 import click
 
-from rami.cli.commands import infer
+from rami.cli.declared import alignment_argument, declared
 from rami.cli.running import JobOptions, job_options, run_job
 from rami.cli.summaries import columns
 from rami.requests.loci import loci_request
 from rami.result import Result
+from rami_options.loci import LociOptions
 
 _SHOWN = 30
-_FOR_ONE_MATRIX = ("concatenate", "concordance", "constant_sites", "merge", "metadata", "report")
+_FOR_ONE_MATRIX = ("concatenate", "concordance", "constant_sites", "merge", "report")
 
 
 def _row(locus: dict[str, Any]) -> list[str]:
@@ -29,7 +30,8 @@ def _describe(result: Result) -> str:
 
 
 @click.command("loci")
-@click.option("--collapse-below", type=float, metavar="N", help="Collapse the branches with less than N% support.")
+@alignment_argument
+@declared(LociOptions, without=_FOR_ONE_MATRIX)
 @job_options
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Infer a model and a tree for each locus.
@@ -38,7 +40,3 @@ def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     rest, and one that has been done before is not done again. ASTRAL reads the file of trees.
     """
     run_job(job, loci_request(msa, **options), describe=_describe)
-
-
-_own = {*_FOR_ONE_MATRIX, *(parameter.name for parameter in command.params)}
-command.params[:0] = [parameter for parameter in infer.command.params if parameter.name not in _own]

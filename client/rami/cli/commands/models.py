@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import alignment_argument, branch_options, candidate_options, model_options
-from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.declared import alignment_argument, declared
+from rami.cli.running import JobOptions, job_options, run_job
 from rami.cli.summaries import columns, facts, printable
 from rami.requests.inference import models_request
 from rami.result import Result
+from rami_options.inference import ModelsOptions
 
 _CANDIDATES_SHOWN = 10
 _SPELLINGS = {"rami": "Rami", "raxml_ng": "RAxML-NG", "iqtree": "IQ-TREE"}
@@ -49,11 +50,7 @@ def _ranking(partition: Mapping[str, Any]) -> str:
 
 @click.command("models")
 @alignment_argument
-@click.option("--tree", type=INPUT, metavar="FILE", help="The tree to compare models on.  [default: by parsimony]")
-@candidate_options
-@click.option("--merge", is_flag=True, help="Join partitions while the criterion improves, and write the scheme.")
-@model_options
-@branch_options
+@declared(ModelsOptions)
 @job_options
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Select the best substitution model.

@@ -4,17 +4,12 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import (
-    alignment_argument,
-    branch_options,
-    model_options,
-    outgroup_option,
-    representation_option,
-)
-from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.declared import alignment_argument, declared
+from rami.cli.running import JobOptions, job_options, run_job
 from rami.cli.summaries import columns, facts, score_text
 from rami.requests.placement import place_request
 from rami.result import Result
+from rami_options.place import PlaceOptions
 
 _MOST_ROWS = 20
 
@@ -32,18 +27,12 @@ def _describe(result: Result) -> str:
 
 @click.command("place")
 @alignment_argument
-@click.option("--tree", type=INPUT, required=True, metavar="FILE", help="The tree of the alignment's sequences.")
-@click.option("--queries", type=INPUT, required=True, metavar="FILE", help="The new sequences, in the same columns.")
-@model_options
-@click.option("--refine", is_flag=True, help="Then search around the new tips.")
-@representation_option
-@outgroup_option
-@branch_options
+@declared(PlaceOptions)
 @job_options
-def command(msa: tuple[str, ...], tree: str, queries: str, job: JobOptions, **options: Any) -> None:
+def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Add new sequences to a tree.
 
     Writes the grown tree, and each sequence's likeliest places as a table and in the jplace format. The tree and its
     partials stay in the daemon's memory, so the next call on the same tree pays for its own sequences only.
     """
-    run_job(job, place_request(msa, tree, queries, **options), describe=_describe)
+    run_job(job, place_request(msa, **options), describe=_describe)

@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import alignment_argument, constraint_option, model_options, starts_option
+from rami.cli.declared import alignment_argument, declared
 from rami.cli.running import JobOptions, job_options, run_job
 from rami.requests.inference import starts_request
 from rami.result import Result
+from rami_options.inference import StartsOptions
 
 
 def _describe(result: Result) -> str:
@@ -16,9 +17,7 @@ def _describe(result: Result) -> str:
 
 @click.command("starts")
 @alignment_argument
-@starts_option
-@constraint_option
-@model_options
+@declared(StartsOptions)
 @job_options
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Print parsimony or random trees, with no search.

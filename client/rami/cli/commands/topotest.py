@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
-from rami.cli.data_options import alignment_argument, branch_options, model_options
-from rami.cli.running import INPUT, JobOptions, job_options, run_job
+from rami.cli.declared import alignment_argument, declared
+from rami.cli.running import JobOptions, job_options, run_job
 from rami.requests.statistics import topotest_request
 from rami.result import Result
+from rami_options.topotest import TopotestOptions
 
 _TESTS = {"bp": "BP", "kh": "KH", "sh": "SH", "wkh": "wKH", "wsh": "wSH", "elw": "ELW", "au": "AU"}
 
@@ -25,15 +26,11 @@ def _describe(result: Result) -> str:
 
 @click.command("topotest")
 @alignment_argument
-@click.option("--trees", type=INPUT, multiple=True, required=True, metavar="FILE", help="The trees. May be repeated.")
-@model_options
-@branch_options
-@click.option("--replicates", type=int, metavar="N", help="RELL replicates.  [default: 10000]")
-@click.option("--fit-each", is_flag=True, help="Fit the model on each tree, not on the best alone.")
+@declared(TopotestOptions)
 @job_options
-def command(msa: tuple[str, ...], trees: tuple[str, ...], job: JobOptions, **options: Any) -> None:
+def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Test which trees an alignment rejects.
 
     Gives BP, KH, SH, weighted KH and SH, ELW and AU for each tree.
     """
-    run_job(job, topotest_request(msa, trees, **options), describe=_describe)
+    run_job(job, topotest_request(msa, **options), describe=_describe)

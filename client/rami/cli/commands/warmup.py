@@ -6,9 +6,11 @@ import tempfile
 
 import click
 
+from rami.cli.declared import declared
 from rami.cli.running import JobOptions, job_options, run_job
 from rami.requests.inference import warmup_request
 from rami.result import Result
+from rami_options.inference import WarmupOptions
 
 
 def _describe(result: Result) -> str:
@@ -16,13 +18,7 @@ def _describe(result: Result) -> str:
 
 
 @click.command("warmup")
-@click.option(
-    "--states",
-    type=int,
-    multiple=True,
-    metavar="N",
-    help="Compile for data with N states. May be repeated.  [default: 4, 20 and 2]",
-)
+@declared(WarmupOptions)
 @job_options
 def command(states: tuple[int, ...], job: JobOptions) -> None:
     """Compile the kernels now, so that no job has to.

@@ -1,12 +1,10 @@
-"""Finds the files behind a folder, and those that NEXUS sets name. The daemon opens no path, so the client does."""
+"""Finds the files behind a folder, and those that NEXUS sets name."""
 
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from rami.errors import InputError
-from rami.requests.inputs import content_of
-from rami_protos.v1.file_pb2 import File
+from rami_options.declaring import File, OptionError
 
 _OUTPUT = re.compile(
     r"\.(json|log|html|svg|nwk|tsv|jplace|sitelh|sitefreq|model\.txt|partitions\.txt|scheme\.\w+|ancestral\.fasta"
@@ -23,7 +21,7 @@ def list_folder(folder: str, others: Collection[str] = ()) -> tuple[list[str], l
     try:
         entries = sorted(os.scandir(folder), key=lambda entry: (_natural(entry.name), entry.name))
     except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+        raise OptionError(f"Cannot read {folder}: {error.strerror}.") from None
     taken = {os.path.realpath(path) for path in others}
     paths, passed = [], []
     for entry in entries:
@@ -52,11 +50,11 @@ def part_names(paths: Sequence[str]) -> list[str]:
 
 def files_of_sets(file: File, folders: Sequence[str] = ()) -> Iterator[tuple[str, str]]:
     """Each name in `charset x = NAME: sites;` with its path: beside the file, or in `folders`, or here."""
-    if not file.HasField("content") and not (
+    if file.on_disk and not (
         file.name.lower().endswith((".nex", ".nexus")) and os.path.getsize(file.name) <= _MOST_SETS_BYTES
     ):
         return
-    text = re.sub(r"\[[^\[\]]*+\]", "", _text_of_sets(content_of(file)))
+    text = re.sub(r"\[[^\[\]]*+\]", "", _text_of_sets(file.read()))
     for written in dict.fromkeys(_CHARSET_FILE.findall(text)):
         name = written.strip()
         if len(name) > 1 and name[0] == name[-1] and name[0] in "'\"":
@@ -68,7 +66,7 @@ def files_of_sets(file: File, folders: Sequence[str] = ()) -> Iterator[tuple[str
 
 
 def _text_of_sets(content: bytes) -> str:
-    """Empty unless the start shows NEXUS. A fault is left for the daemon, whose message names its cause."""
+    """Empty unless the start shows NEXUS. A fault is left for the engine, whose message names its cause."""
     packing = {b"\x1f\x8b": "gzip", b"BZ": "bz2", b"\xfd7": "lzma"}.get(content[:2])
     if packing:
         import importlib

@@ -1,0 +1,72 @@
+"""Flags, keywords, requests and checks all follow from the one declaration of each option."""
+
+import hashlib
+import importlib
+import shlex
+
+import pytest
+
+from rami.cli import rami as command_line
+
+# Each digest is that of the request which release 0.1.0 made of the line. Other bytes would be another job.
+RELEASED = {
+    "infer a.fa": "89ef47fd",
+    "infer a.fa --strategy AUTO --model auto --brlen scaled --criterion bic --replicates auto"
+    " --representation auto": "89ef47fd",
+    "infer a.fa -m GTR+G --strategy fast --stop-rule kh --tree pars{2},rand,t.nwk --support TBE,fbp,fbp --replicates 9"
+    " --max-replicates 1000 --alrt-replicates 200 --refine-ufboot --ufboot-trees --collapse --guide-tree t.nwk"
+    " --site-rates --outgroup b,a --constraint '(a,b);' --spr-radius 3 --epsilon 0.1 --representation dense --brlen"
+    " linked --min-branch 1e-6 --max-branch 100 --criterion aic --exhaustive --matrices HKY,JC --frequencies FO --rates"
+    " G,E --max-categories 10 --ascertainment --mixtures --merge --concordance --no-report": "73a4d9af",
+    "infer a.fa --tree rand{0},pars --model auto --partitions p.txt --reference b.fa --mask m.bed --site-weights m.bed"
+    " --constant-sites 1/2/0/5000000000 --drop-constant --genetic-code 1 --codon-positions"
+    " --site-frequencies m.bed": "0334baea",
+    "infer a.fa b.fa a.fa --concatenate --model PROTGTR{m.bed}+G": "b501d337",
+    "infer genes/ --model p.txt --pmsf": "1a93f504",
+    "infer --partitions sets.nex": "c6ed6f81",
+    "infer large.fa": "b2f257e8",
+    "evaluate a.fa --tree t.nwk --model auto --fixed": "ffda7628",
+    "evaluate a.fa --tree t.nwk --fix-model --site-likelihoods --ancestral --site-rates --outgroup a"
+    " --epsilon 1": "e64bc6fc",
+    "check a.fa --reduce": "21c10e92",
+    "models a.fa --tree t.nwk --merge --rates G": "f88174cc",
+    "difficulty a.fa --exact": "36f5fde8",
+    "starts a.fa --constraint t.nwk": "7ab9875c",
+    "warmup --states 20 --states 4": "8ab85998",
+    "loci a.fa b.fa --support fbp --collapse-below 0": "ca4a741e",
+    "concordance t.nwk --trees t.nwk --trees m.bed --model JC": "1d595dc0",
+    "concordance t.nwk --alignment genes --quartets 10 --outgroup a": "2d237b67",
+    "place a.fa --tree t.nwk --queries b.fa --refine --representation sparse": "0fbb4f5a",
+    "topotest a.fa --trees t.nwk --model auto --replicates 1000 --fit-each": "4e3bcaac",
+    "distance t.nwk t.nwk": "20464b50",
+    "distance t.nwk --no-quartets --to-first": "48969fd6",
+    "consensus t.nwk --rule majority --threshold 50 --outgroup a": "b7d7c548",
+    "support t.nwk --trees t.nwk --support TBE,fbp": "9c3bb792",
+    "simulate --taxa 5 --sites 9 --model JC --mean-branch-length 0.1 --insertion-rate 0 --presence m.bed": "3ec16225",
+    "simulate --tree t.nwk -m p.txt --deletion-rate 0.1 --insertion-exponent 1.7 --longest-indel 100": "878ef4b3",
+    "simulate --like a.fa --model auto --gaps bonk --rounds 3 --drop-constant --site-frequencies m.bed": "58e62c83",
+}
+
+
+@pytest.fixture
+def request_of(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "genes").mkdir()
+    for name in ("a.fa", "b.fa", "t.nwk", "p.txt", "m.bed", "genes/g10.fa", "genes/g2.fa", "genes/g.log"):
+        (tmp_path / name).write_text(name)
+    (tmp_path / "large.fa").write_text("A" * 2_000_000)
+    (tmp_path / "sets.nex").write_text("#NEXUS\nbegin sets; charset one = a.fa: 1-3; end;")
+
+    def build(line):
+        words, made = shlex.split(line), []
+        module = importlib.import_module(f"rami.cli.commands.{words[0]}")
+        monkeypatch.setattr(module, "run_job", lambda job, request, **_: made.append(request))
+        command_line.main(words, standalone_mode=False)
+        return made[0]
+
+    return build
+
+
+@pytest.mark.parametrize("line", RELEASED, ids=lambda line: line[:40])
+def test_a_request_has_the_bytes_that_the_release_gave_it(request_of, line):
+    assert hashlib.sha256(request_of(line).SerializeToString(deterministic=True)).hexdigest()[:8] == RELEASED[line]
