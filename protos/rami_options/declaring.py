@@ -148,8 +148,13 @@ class Options:
 
     def __post_init__(self) -> None:
         for own in self.declared:
-            if own.number and (value := getattr(self, own.name)) != own.unset:
+            if own.number and (value := getattr(self, own.name)) is not None:
                 object.__setattr__(self, own.name, own.checked(value))
+
+    def or_default(self, name: str) -> Any:
+        """A number that may be absent, since a request that states its default has always been another job."""
+        value = getattr(self, name)
+        return next(own.default for own in self.declared if own.name == name) if value is None else value
 
     @classmethod
     def offered(cls) -> Iterator[Option]:

@@ -22,4 +22,4 @@ class ResampleOptions(Options):
     """
 
     data: Data = option(1)
-    replicates: int = field(2)
+    replicates: int = field(2, least=1)

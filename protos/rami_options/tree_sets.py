@@ -23,7 +23,7 @@ class ConsensusOptions(Options):
         least=50,
         most=100,
         advice="For rarer branches, use --rule extended.",
-        default=50,
+        default=50.0,
         metavar="PERCENT",
     )
     outgroup: tuple[str, ...] = OUTGROUP(4)

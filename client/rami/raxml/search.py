@@ -5,9 +5,9 @@ import re
 from rami.errors import InputError
 from rami.raxml.arguments import Arguments
 from rami.requests.inference import InferOptions
+from rami_options.inference import STOP_RULES
 
 _METRICS = {"fbp": "fbp", "tbe": "tbe", "sh": "sh-alrt"}
-_STOP_RULES = ("off", "sn-normal", "sn-rell", "kh", "kh-mult")
 _STRATEGIES = {"adaptive": "adaptive", "classic": "standard", "simplified": "simplified", "fast": "fast"}
 _LACKING = {"nni": "Rami has no search by NNIs alone", "rbs": "Rami has no rapid bootstrap search"}
 
@@ -46,13 +46,13 @@ def _strategy(arguments: Arguments) -> str:
     if asked:
         return next(iter(asked))
     # The early-stopping paper's flag switches its simplified search on too.
-    if arguments.choice("stopping-criterion", _STOP_RULES, "off") != "off":
+    if arguments.choice("stopping-criterion", STOP_RULES, "off") != "off":
         return "simplified"
     return "standard" if arguments.given("adaptive") else "auto"
 
 
 def strategy_options(arguments: Arguments) -> InferOptions:
-    rules = {arguments.choice(flag, _STOP_RULES) for flag in ("stop-rule", "stopping-criterion")} - {""}
+    rules = {arguments.choice(flag, STOP_RULES) for flag in ("stop-rule", "stopping-criterion")} - {""}
     if len(rules) > 1:
         raise InputError("--stop-rule and --stopping-criterion disagree. Give one.")
     return {

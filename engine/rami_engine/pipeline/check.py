@@ -1,7 +1,5 @@
 """What was read, what is odd about it, and the memory that a search needs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from rami_engine.alignment.characters import to_characters
@@ -17,15 +15,9 @@ from rami_engine.formats.ranges import write_ranges
 from rami_engine.likelihood.memory import memory_needed
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline.inputs import load_data
-from rami_engine.pipeline.options import Data
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.search.options import SearchOptions
-
-
-@dataclass(frozen=True, kw_only=True)
-class CheckOptions:
-    data: Data = Data()
-    reduce: bool = False
+from rami_options.inference import CheckOptions
 
 
 def prepare_check(options: CheckOptions, job: Host) -> Work[None]:

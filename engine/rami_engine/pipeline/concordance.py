@@ -15,7 +15,6 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_tree, read_trees
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import Data, File
 from rami_engine.pipeline.support_output import Support
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.support.concordance import GeneVotes, InnerBranches, SiteFactors, Vote
@@ -25,8 +24,8 @@ from rami_engine.trees.splits import tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted, listed
 from rami_engine.work.plan import Note, Plan, run_all
+from rami_options.loci import ConcordanceOptions
 
-MOST_QUARTETS = 100_000
 _QUARTETS = (100, 1000)
 """By default, as many in this range as `_DEFAULT_CELLS` pays for."""
 _DEFAULT_CELLS = 10**9
@@ -36,15 +35,6 @@ _GENE_KEYS = ("gcf", "gdf1", "gdf2", "gdfp")
 _SITE_KEYS = ("scf", "sdf1", "sdf2")
 _VOTE_NAMES = np.array(["", "concordant", "df1", "df2", "other"])
 _MOST_NAMES = 200
-
-
-@dataclass(frozen=True, kw_only=True)
-class ConcordanceOptions:
-    tree: File | None = None
-    trees: tuple[File, ...] = ()
-    data: Data | None = None
-    quartets: int | None = None
-    outgroup: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -209,8 +199,6 @@ def prepare_concordance(options: ConcordanceOptions, job: Host) -> Work[Concorda
         raise InputError("The request has no tree.")
     if not options.trees and options.data is None:
         raise InputError("Give gene trees with --trees, an alignment with --alignment, or both.")
-    if options.quartets is not None and not 1 <= options.quartets <= MOST_QUARTETS:
-        raise InputError(f"--quartets is {options.quartets:,}. Give 1 to {MOST_QUARTETS:,}.")
     source = options.tree.name or "tree"
     tree = read_tree(options.tree.read(), source, job.warn)
     if outgroup := inputs.outgroup_names(options.outgroup, tip_names(tree)):

@@ -1,21 +1,14 @@
 """The prediction, and on request the label that it predicts."""
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Any
 
 from rami_engine.difficulty.explanation import advice, band, explain
 from rami_engine.difficulty.plan import predict_difficulty
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import Data
 from rami_engine.pipeline.work import Host, Output, Work
 from rami_engine.work.plan import Plan
-
-
-@dataclass(frozen=True, kw_only=True)
-class DifficultyOptions:
-    data: Data = Data()
-    exact: bool = False
+from rami_options.inference import DifficultyOptions
 
 
 def prepare_difficulty(options: DifficultyOptions, job: Host) -> Work[dict[str, Any]]:

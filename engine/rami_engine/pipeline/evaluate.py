@@ -15,9 +15,6 @@ from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter, node_names
 from rami_engine.pipeline.mutations import mutation_output, on_branches
-from rami_engine.pipeline.options import (
-    EvaluateOptions,
-)
 from rami_engine.pipeline.representation import representation_output, uses_sparse
 from rami_engine.pipeline.site_tables import ancestral_files, by_site, site_rates_output, write_site_likelihoods
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
@@ -25,8 +22,7 @@ from rami_engine.sparse.fit import SparseFit
 from rami_engine.sparse.mutations import Mutations, TraceMutations
 from rami_engine.wording import counted, listed
 from rami_engine.work.plan import Note, Plan, run, run_all
-
-_EPSILON = 0.001
+from rami_options.inference import EvaluateOptions
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,7 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
     topologies = inputs.read_topologies(options.trees, dataset.names, branches, job.warn)
     topologies = inputs.join_partition_trees(topologies, len(dataset.partitions), branches)
     presenter = Presenter(job, loaded, branches.linkage, inputs.outgroup_names(options.outgroup, dataset.names))
-    epsilon = inputs.positive(options.epsilon, "--epsilon") if options.epsilon is not None else _EPSILON
+    epsilon = options.or_default("epsilon")
     selects = options.data.model.strip().lower() == "auto" and None in loaded.models
     sparse = uses_sparse(options.representation, loaded, job, "--model auto" if selects else "")
     if not selects:

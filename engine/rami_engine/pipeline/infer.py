@@ -11,7 +11,6 @@ from rami_engine.pipeline import outbreak
 from rami_engine.pipeline.infer_output import full_output, output_so_far
 from rami_engine.pipeline.inference import Inference, begin
 from rami_engine.pipeline.merge import with_scheme
-from rami_engine.pipeline.options import InferOptions
 from rami_engine.pipeline.order import in_turn, side_by_side
 from rami_engine.pipeline.replicates import search_bootstrap
 from rami_engine.pipeline.site_profiles import fit_site_profiles
@@ -29,6 +28,7 @@ from rami_engine.support.plan import estimate_support
 from rami_engine.support.summary import compare_searches
 from rami_engine.work.plan import Note, Plan, run
 from rami_engine.work.unit import Progress
+from rami_options.inference import InferOptions
 
 _WRAP_UP_EPSILON = 10.0
 """Coarse, because the time is already up."""

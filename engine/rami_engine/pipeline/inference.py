@@ -20,7 +20,6 @@ from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.merge import check_mergeable
 from rami_engine.pipeline.models import selection_options
 from rami_engine.pipeline.mutations import BranchMutations, on_branches
-from rami_engine.pipeline.options import Candidates, InferOptions, Starts
 from rami_engine.pipeline.representation import sparse_models, uses_sparse
 from rami_engine.pipeline.site_profiles import Guidance, read_guidance
 from rami_engine.pipeline.starts import GivenTrees
@@ -41,9 +40,7 @@ from rami_engine.support.terraces import Terrace
 from rami_engine.trees.polytomies import collapse
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
-
-STRATEGIES = ("auto", "fast", "adaptive", "simplified", "standard")
-STOP_RULES = ("off", "sn-normal", "sn-rell", "kh", "kh-mult")
+from rami_options.inference import Candidates, InferOptions, Starts
 
 
 @dataclass(kw_only=True)
@@ -194,13 +191,13 @@ def _search_options(options: InferOptions, support: SupportOptions) -> SearchOpt
     # Once the user names any start tree, the strategy adds none of its own.
     has_starts = options.starts != Starts()
     return SearchOptions(
-        strategy=inputs.choice(options.strategy, STRATEGIES, "--strategy"),
-        stop_rule=inputs.choice(options.stop_rule, STOP_RULES, "--stop-rule") if options.stop_rule else None,
+        strategy=options.strategy,
+        stop_rule=options.stop_rule or None,
         parsimony_starts=(options.starts.parsimony or 0) if has_starts else None,
         random_starts=(options.starts.random or 0) if has_starts else None,
-        spr_radius=None if options.spr_radius is None else int(inputs.positive(options.spr_radius, "--spr-radius")),
+        spr_radius=options.spr_radius,
         constraint=support.constraint,
         branches=support.branches,
         seed=support.seed,
-        epsilon=None if options.epsilon is None else inputs.positive(options.epsilon, "--epsilon"),
+        epsilon=options.epsilon,
     )

@@ -15,17 +15,14 @@ from rami_engine.formats.text import Source
 from rami_engine.formats.trees import Warn, read_trees
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.models.model import Linkage
-from rami_engine.pipeline.options import (
-    Branches,
-    Data,
-    File,
-)
 from rami_engine.pipeline.work import Host
 from rami_engine.sparse.choice import is_outbreak, shortest_branch
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import find_taxa
 from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology
 from rami_engine.wording import counted, shown
+from rami_options.data import Branches, Data
+from rami_options.declaring import File
 
 
 def source_name(data: Data) -> str:
@@ -125,9 +122,9 @@ def positive(value: float, flag: str) -> float:
 def branch_options(branches: Branches, dataset: Dataset | None = None) -> BranchOptions:
     """Among near-identical genomes most branches have no mutation, so their least length follows the genome's."""
     usual = shortest_branch(dataset.sites) if dataset and is_outbreak(dataset) else MIN_BRANCH_LENGTH
-    linkage = Linkage(choice(branches.linkage, ("scaled", "linked", "unlinked"), "--brlen"))
-    minimum = positive(branches.minimum, "--min-branch") if branches.minimum is not None else usual
-    maximum = positive(branches.maximum, "--max-branch") if branches.maximum is not None else MAX_BRANCH_LENGTH
+    linkage = Linkage(branches.linkage)
+    minimum = branches.minimum or usual
+    maximum = branches.maximum or MAX_BRANCH_LENGTH
     if minimum >= maximum:
         raise InputError(f"--min-branch ({minimum:g}) must be less than --max-branch ({maximum:g}).")
     return BranchOptions(linkage=linkage, minimum=minimum, maximum=maximum)

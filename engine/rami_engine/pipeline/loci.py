@@ -1,9 +1,7 @@
 """A model and a tree for each locus, as one job."""
 
-import dataclasses
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,16 +15,16 @@ from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_tree, read_trees
 from rami_engine.models.syntax import split_model
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.inference import STRATEGIES
 from rami_engine.pipeline.loci_input import Locus, find_loci
 from rami_engine.pipeline.locus import SOURCE
-from rami_engine.pipeline.options import InferOptions
 from rami_engine.pipeline.work import GO_ON, Host, Output, Work, lines
 from rami_engine.plain import decode, encode
 from rami_engine.support.options import parse_metrics
 from rami_engine.trees.editing import collapsed
 from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, together
+from rami_options.inference import InferOptions
+from rami_options.loci import LociOptions
 
 Recall = Callable[[Collection[str]], Mapping[str, bytes]]
 """Of the units with these keys, the stored results that other jobs have left."""
@@ -38,12 +36,6 @@ _COLUMNS = ("taxa", "sites", "patterns", "type", "model_name", "log_likelihood",
 _ALIGNMENT_NAME = re.compile(
     r"\.(fa|fas|fasta|fna|faa|fst|afa|aln|phy|phylip|meg|msf|xmfa|sto)(\.\w+)?$", re.IGNORECASE
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class LociOptions:
-    infer: InferOptions = dataclasses.field(default_factory=InferOptions)
-    collapse_below: float | None = None
 
 
 class GeneTrees:
@@ -148,13 +140,10 @@ def prepare_loci(options: LociOptions, job: Host, recall: Recall | None = None) 
     """The plan's outcome says whether it ran to its end."""
     each, below = options.infer, options.collapse_below
     metrics = parse_metrics(each.support)
-    if below is not None and not 0 <= below <= 100:
-        raise InputError(f"--collapse-below is {below:g}. Give a percentage from 0 to 100.")
     if below is not None and not metrics:
         raise InputError("--collapse-below needs support values. Add --support, as in --support ufboot.")
     # A mistake that every locus would share is refused once, and at once.
     inputs.branch_options(each.branches)
-    inputs.choice(each.strategy, STRATEGIES, "--strategy")
     if names_a_model(each.data.model) and "=" not in each.data.model:
         split_model(each.data.model, each.data.matrices)
     if each.constraint:

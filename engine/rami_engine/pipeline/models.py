@@ -10,16 +10,13 @@ from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.merge import check_mergeable, scheme_output, with_scheme
-from rami_engine.pipeline.options import (
-    Candidates,
-    ModelsOptions,
-)
 from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.selection.candidates import check_options
 from rami_engine.selection.merging import Merging, merge_partitions
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import Selection, select_models
 from rami_engine.selection.ranking import describe
+from rami_options.inference import Candidates, ModelsOptions
 
 _COLUMNS = ("name", "log_likelihood", "free_parameters", "aic", "aicc", "bic", "weight")
 
@@ -54,18 +51,17 @@ def prepare_models(options: ModelsOptions, job: Host) -> Work[Any]:
 
 def selection_options(candidates: Candidates, dataset: Dataset, branches: BranchOptions, seed: int) -> SelectionOptions:
     options = SelectionOptions(
-        criterion=inputs.choice(candidates.criterion, ("bic", "aic", "aicc"), "--criterion"),
+        criterion=candidates.criterion,
         exhaustive=candidates.exhaustive,
-        matrices=tuple(candidates.matrices),
-        frequencies=tuple(candidates.frequencies),
-        rates=tuple(candidates.rates),
+        matrices=candidates.matrices,
+        frequencies=candidates.frequencies,
+        rates=candidates.rates,
+        max_categories=candidates.or_default("max_categories"),
         ascertainment=candidates.ascertainment,
         mixtures=candidates.mixtures,
         branches=branches,
         seed=seed,
     )
-    if candidates.max_categories is not None:
-        options = dataclasses.replace(options, max_categories=candidates.max_categories)
     check_options(dataset, options)
     return options
 

@@ -4,7 +4,6 @@ from rami_engine.errors import InputError
 from rami_engine.formats.load import Loaded
 from rami_engine.models.model import Model
 from rami_engine.models.parse import parse_model
-from rami_engine.pipeline.inputs import choice
 from rami_engine.pipeline.work import Host, Output
 from rami_engine.sparse.choice import MOST_DIVERGENCE, divergence, is_outbreak, obstacle
 
@@ -13,7 +12,7 @@ _FIRST_ORDER = "It is to first order in the branch lengths, because the exact on
 
 def uses_sparse(requested: str, loaded: Loaded, job: Host, dense_only: str = "") -> bool:
     """Decide, and say so. `dense_only` names an option in use that the sparse back end lacks."""
-    requested, dataset = choice(requested, ("auto", "dense", "sparse"), "--representation"), loaded.dataset
+    dataset = loaded.dataset
     if requested == "dense" or (requested == "auto" and not is_outbreak(dataset)):
         return False
     if reason := obstacle(dataset, loaded.models) or dense_only:

@@ -1,7 +1,6 @@
 """Bootstrap alignments, for `rami-raxml --bsmsa`."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,19 +9,13 @@ from rami_engine.errors import InputError, LimitError
 from rami_engine.formats.phylip import write_phylip
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline.inputs import load_data
-from rami_engine.pipeline.options import Data
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.support.options import check_replicates
 from rami_engine.work.unit import random_stream
+from rami_options.replicates import ResampleOptions
 
 _MOST_BYTES = 1 << 29
-
-
-@dataclass(frozen=True, kw_only=True)
-class ResampleOptions:
-    data: Data = Data()
-    replicates: int = 0
 
 
 def prepare_resample(options: ResampleOptions, job: Host) -> Work[None]:

@@ -14,9 +14,7 @@ from rami_engine.models.model import Model
 from rami_engine.models.paml import leading_numbers
 from rami_engine.models.spelling import spell_model
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import Branches, Data, File
 from rami_engine.pipeline.work import Host, Output, Work
-from rami_engine.simulation.bonk import ROUNDS
 from rami_engine.simulation.genes import Gene, check_tree, read_genes, read_presence
 from rami_engine.simulation.indels import Indels
 from rami_engine.simulation.output import placed, to_fasta, to_model_text, with_fasta_names
@@ -30,9 +28,9 @@ from rami_engine.trees.names import tip_names
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Note, Plan, run
+from rami_options.data import Branches
+from rami_options.simulate import SimulateOptions
 
-_MEAN_BRANCH_LENGTH = 0.1
-_MOST_ROUNDS = 10_000
 _FREE_FORM = {
     "taxa": "--taxa",
     "mean_branch_length": "--mean-branch-length",
@@ -51,28 +49,6 @@ class _Simulated:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, kw_only=True)
-class IndelOptions:
-    insertion_rate: float = 0.0
-    deletion_rate: float = 0.0
-    insertion_exponent: float | None = None
-    deletion_exponent: float | None = None
-    longest: int | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulateOptions:
-    data: Data = Data()
-    tree: File | None = None
-    taxa: int | None = None
-    mean_branch_length: float | None = None
-    sites: int | None = None
-    indels: IndelOptions | None = None
-    presence: File | None = None
-    gaps: str = ""
-    rounds: int | None = None
-
-
 def prepare_simulate(options: SimulateOptions, job: Host) -> Work[_Simulated]:
     return _imitation(options, job) if options.data.alignment is not None else _from_parameters(options, job)
 
@@ -81,8 +57,7 @@ def _tree(options: SimulateOptions, job: Host) -> Tree:
     if (options.tree is None) == (options.taxa is None):
         raise InputError("Give one of --tree FILE, --taxa N for a random tree, and --like MSA.")
     if options.taxa is not None:
-        mean = options.mean_branch_length if options.mean_branch_length is not None else _MEAN_BRANCH_LENGTH
-        return yule_tree(options.taxa, mean_branch_length=mean, seed=job.seed)
+        return yule_tree(options.taxa, mean_branch_length=options.or_default("mean_branch_length"), seed=job.seed)
     if options.mean_branch_length is not None:
         raise InputError("--mean-branch-length is for a random tree. Leave it out, or give --taxa for --tree.")
     assert options.tree is not None
@@ -118,14 +93,17 @@ def _genes(options: SimulateOptions, job: Host, taxa: int) -> list[Gene]:
 
 
 def _from_parameters(options: SimulateOptions, job: Host) -> Work[_Simulated]:
-    if options.gaps or options.rounds is not None:
+    if options.data.drop_constant:
+        raise InputError("--drop-constant goes with --like. To simulate no constant site, add +ASC_LEWIS.")
+    if options.data.site_frequencies:
+        raise InputError("--site-frequencies holds the profiles of an alignment's sites. Give that with --like.")
+    if options.gaps != "overlay" or options.rounds is not None:
         raise InputError("--gaps and --rounds say how to imitate an alignment. Give it with --like, or leave them out.")
     tree = _tree(options, job)
     genes = _genes(options, job, len(tree.tips))
     indels = present = None
     if options.indels is not None:
-        given = {name: value for name, value in vars(options.indels).items() if value is not None}
-        indels = Indels(**given)
+        indels = Indels(**{name: options.indels.or_default(name) for name in vars(options.indels)})
         if not (indels.insertion_rate or indels.deletion_rate):
             job.warn("There are no indels, since neither --insertion-rate nor --deletion-rate is above 0.")
             indels = None
@@ -164,10 +142,9 @@ def _imitation(options: SimulateOptions, job: Host) -> Work[_Simulated]:
             raise InputError(f"{flag} does not go with --like, which takes the size and the gaps from the alignment.")
     if options.data.model.strip().lower() == "auto":
         raise InputError("--like selects no model. Give the one that `rami models` finds, or leave --model out.")
-    gaps = inputs.choice(options.gaps, ("overlay", "bonk"), "--gaps")
-    rounds = options.rounds if options.rounds is not None else ROUNDS
-    if not 1 <= rounds <= _MOST_ROUNDS or (options.rounds is not None and gaps != "bonk"):
-        raise InputError(f"--rounds takes 1 to {_MOST_ROUNDS:,}, and goes with --gaps bonk.")
+    gaps, rounds = options.gaps, options.or_default("rounds")
+    if options.rounds is not None and gaps != "bonk":
+        raise InputError("--rounds goes with --gaps bonk.")
     loaded = inputs.load_data(options.data, job)
     check_size(loaded.dataset.taxa, loaded.dataset.sites)
     dataset = written_out(loaded.dataset)

@@ -19,7 +19,6 @@ from rami_engine.models.site_profiles import check_takes_site_profiles, with_sit
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter
-from rami_engine.pipeline.options import InferOptions
 from rami_engine.pipeline.work import Host, Output, lines
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.regions.plan import search_by_regions, suits
@@ -27,6 +26,7 @@ from rami_engine.search.unit import Search
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Note, Plan, run
 from rami_engine.work.unit import stream_seed
+from rami_options.inference import InferOptions
 
 _USUAL_MIXTURE = "+C20+F+G"
 _LEAST_EPSILON, _EPSILON_PER_SITE = 0.1, 1e-4

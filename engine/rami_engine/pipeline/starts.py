@@ -8,11 +8,6 @@ from rami_engine.errors import InputError, LimitError
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.trees import read_constraint, read_matched_trees
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import (
-    File,
-    Starts,
-    StartsOptions,
-)
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.search.starts import MakeStart
 from rami_engine.trees.convert import to_topology, to_tree
@@ -23,6 +18,8 @@ from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run_all
 from rami_engine.work.unit import stream_seed
+from rami_options.declaring import File
+from rami_options.inference import Starts, StartsOptions
 
 START_LIMIT = 10_000
 

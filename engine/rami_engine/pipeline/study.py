@@ -9,9 +9,9 @@ from rami_engine.pipeline.concordance import Concordance, measure
 from rami_engine.pipeline.infer import prepare_infer
 from rami_engine.pipeline.inference import Inference
 from rami_engine.pipeline.loci import GeneTrees, Recall
-from rami_engine.pipeline.options import InferOptions
 from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.work.plan import Plan, together
+from rami_options.inference import InferOptions
 
 _SHARED = ("data", "branches", "candidates", "strategy", "stop_rule", "spr_radius", "epsilon")
 """What the loci take from the options. A constraint or a start tree would lead them to agree."""

@@ -1,7 +1,5 @@
 """Which of several trees the data reject."""
 
-from dataclasses import dataclass
-
 from rami_engine.errors import InputError
 from rami_engine.formats.partitions import write_models
 from rami_engine.formats.tables import tsv
@@ -9,30 +7,20 @@ from rami_engine.likelihood.fit import Fit
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter
-from rami_engine.pipeline.options import Branches, Data, File
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.significance.plan import fit_and_test
-from rami_engine.significance.topology_tests import LEVEL, REPLICATES, TESTS, TopologyTests
+from rami_engine.significance.topology_tests import LEVEL, TESTS, TopologyTests
 from rami_engine.support.options import check_replicates
 from rami_engine.work.plan import Note, Plan
+from rami_options.topotest import TopotestOptions
 
 _Tested = tuple[list[Fit], TopologyTests]
-_FEWEST_REPLICATES = 1000
 _COLUMNS = ("log_likelihood", "delta", *TESTS, "plausible", "tested_as")
 
 
-@dataclass(frozen=True, kw_only=True)
-class TopotestOptions:
-    data: Data = Data()
-    branches: Branches = Branches()
-    trees: tuple[File, ...] = ()
-    replicates: int | None = None
-    fit_each: bool = False
-
-
 def prepare_topotest(options: TopotestOptions, job: Host) -> Work[_Tested]:
-    replicates = options.replicates if options.replicates is not None else REPLICATES
-    check_replicates(replicates, least=_FEWEST_REPLICATES)
+    replicates = options.or_default("replicates")
+    check_replicates(replicates)
     loaded = inputs.load_data(options.data, job)
     branches = inputs.branch_options(options.branches, loaded.dataset)
     topologies = [

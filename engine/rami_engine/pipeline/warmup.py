@@ -1,7 +1,6 @@
 """Fill the kernel cache, by putting a tiny made-up alignment through every kind of work."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,16 +23,12 @@ from rami_engine.support.options import METRICS, SupportOptions
 from rami_engine.support.plan import estimate_support
 from rami_engine.trees.convert import to_tree
 from rami_engine.work.plan import Plan, run
+from rami_options.inference import WarmupOptions
 
 _TYPES = {4: DataType.DNA, 20: DataType.PROTEIN, 2: DataType.BINARY}
 _CODES = {len(translation(code)): code for code in reversed(GENETIC_CODES)}
 """A genetic code for each number of sense codons."""
 _TAXA, _SITES = 8, 40
-
-
-@dataclass(frozen=True, kw_only=True)
-class WarmupOptions:
-    states: tuple[int, ...] = ()
 
 
 def prepare_warmup(options: WarmupOptions, job: Host) -> Work[None]:

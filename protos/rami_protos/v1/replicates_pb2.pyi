@@ -63,6 +63,7 @@ class ResampleRequest(_message.Message):
     DATA_FIELD_NUMBER: _builtins.int
     REPLICATES_FIELD_NUMBER: _builtins.int
     replicates: _builtins.int
+    """From 1 up."""
     @_builtins.property
     def data(self) -> _data_pb2.Data: ...
     def __init__(

@@ -63,7 +63,7 @@ class ConsensusRequest(_message.Message):
     rule: _builtins.str
     """Which branches stay. One of majority, strict, extended. Default: majority."""
     threshold: _builtins.float
-    """Under the majority rule, keep the branches in more than this share of the trees. From 50 to 100. Default: 50."""
+    """Under the majority rule, keep the branches in more than this share of the trees. From 50 to 100. Default: 50.0."""
     @_builtins.property
     def trees(self) -> _containers.RepeatedCompositeFieldContainer[_file_pb2.File]: ...
     @_builtins.property

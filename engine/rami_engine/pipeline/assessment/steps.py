@@ -11,7 +11,6 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.trees import read_tree
 from rami_engine.pipeline.assessment.staging import describe_case, staged_files
 from rami_engine.pipeline.inputs import load_data
-from rami_engine.pipeline.options import Data, File
 from rami_engine.pipeline.work import Host, Output, Work
 from rami_engine.search.starts import MakeStart
 from rami_engine.simulation.scoring import score_trees
@@ -22,6 +21,8 @@ from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.work.messages import Plan
 from rami_engine.work.plan import run
+from rami_options.data import Data
+from rami_options.declaring import File
 
 
 @dataclass(frozen=True, kw_only=True)
