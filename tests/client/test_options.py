@@ -3,10 +3,21 @@
 import hashlib
 import importlib
 import shlex
+from pathlib import Path
 
+import click
 import pytest
 
+import rami
+import rami_engine
 from rami.cli import rami as command_line
+from rami.requests.inference import infer_request
+from rami.requests.placement import place_request
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = ROOT / "examples" / "example.fasta"
+CONTEXT = click.Context(command_line)
+COMMANDS = {name: command_line.get_command(CONTEXT, name) for name in command_line.list_commands(CONTEXT)}
 
 # Each digest is that of the request which release 0.1.0 made of the line. Other bytes would be another job.
 RELEASED = {
@@ -70,3 +81,36 @@ def request_of(tmp_path, monkeypatch):
 @pytest.mark.parametrize("line", RELEASED, ids=lambda line: line[:40])
 def test_a_request_has_the_bytes_that_the_release_gave_it(request_of, line):
     assert hashlib.sha256(request_of(line).SerializeToString(deterministic=True)).hexdigest()[:8] == RELEASED[line]
+
+
+def test_no_option_that_reads_a_file_keeps_only_the_last():
+    options = [own for command in COMMANDS.values() for own in command.params if isinstance(own, click.Option)]
+    reading = [own for own in options if isinstance(own.type, click.Path) and own.name != "prefix"]
+    assert len(reading) > 50 and [own.name for own in reading if not own.multiple] == []
+
+
+@pytest.mark.parametrize("flag", ["--tree", "--constraint", "--model", "--partitions", "--reference", "--metadata"])
+def test_an_option_for_one_file_refuses_a_second(request_of, flag):
+    with pytest.raises(click.BadParameter, match=r"t\.nwk would be dropped"):
+        request_of(f"infer a.fa {flag} t.nwk {flag} p.txt")
+
+
+def test_a_repeat_that_drops_no_file_is_taken(request_of):
+    assert request_of("infer a.fa -m JC -m HKY --tree t.nwk --tree t.nwk") == request_of(
+        "infer a.fa -m HKY --tree t.nwk"
+    )
+
+
+@pytest.mark.parametrize(
+    ("infer", "error"), [(infer_request, rami.InputError), (rami_engine.infer, rami_engine.InputError)]
+)
+def test_a_keyword_for_one_file_refuses_a_list(infer, error):
+    with pytest.raises(error, match="--constraint takes one file, and 2 are given"):
+        infer(EXAMPLE, constraint=["(a,b);", "(c,d);"])
+
+
+def test_several_masks_and_queries_all_travel(request_of):
+    sent = request_of("place a.fa --tree t.nwk --queries b.fa --queries a.fa --queries p.txt --mask m.bed --mask p.txt")
+    assert [file.content for file in (sent.place.queries, *sent.place.more_queries)] == [b"b.fa", b"a.fa", b"p.txt"]
+    assert [file.content for file in (sent.place.data.mask, *sent.place.data.more_masks)] == [b"m.bed", b"p.txt"]
+    assert sent == place_request("a.fa", "t.nwk", ["b.fa", "a.fa", "p.txt"], mask=("m.bed", Path("p.txt")))

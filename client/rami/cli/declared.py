@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rami.cli.help import HeadedOption
-from rami.cli.options import INPUT
+from rami.cli.options import INPUT, ONE_FILE
 from rami_options.declaring import File, Option, Options
 
 alignment_argument = click.argument("msa", type=INPUT, nargs=-1, metavar="MSA...")
@@ -51,4 +51,5 @@ def _details(own: Option) -> dict[str, Any]:
         "help": " ".join(words),
         "multiple": is_repeated,
         "required": own.required,
+        **(ONE_FILE if kind is INPUT and not is_repeated else {}),
     }

@@ -5,8 +5,6 @@ from typing import Any
 
 import click
 
-from rami.cli.options import INPUT
-
 COMMAND_GROUPS = {
     "Build trees": "infer loci place evaluate starts",
     "Look at an alignment": "check difficulty models",
@@ -92,15 +90,6 @@ class Command(click.Command):
     def like(cls, command: click.Command) -> "Command":
         same = ("context_settings", "callback", "params", "help", "epilog", "short_help", "hidden")
         return cls(command.name, **{name: getattr(command, name) for name in same})
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Click would keep the last file of a repeated option, and drop the others."""
-        *_, given = self.make_parser(ctx).parse_args(list(args))
-        for option in given if not ctx.resilient_parsing else ():
-            if option.type is INPUT and not option.multiple and (times := given.count(option)) > 1:
-                flag = max(option.opts, key=len)
-                raise click.UsageError(f"{flag} is given {times} times, and takes one value. Give it once.", ctx)
-        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if examples := EXAMPLES.get(self.name or ""):

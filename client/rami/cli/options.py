@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,17 @@ INPUT = click.Path(readable=False, allow_dash=True)
 """Only completes file names. The file is checked when it is read, which gives the better message."""
 
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _one_file(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> str | None:
+    """Click would keep the last file of a repeated option, and drop the others. A model string may be overridden."""
+    for value in values[:-1]:
+        if value != values[-1] and (param.name != "model" or value == "-" or os.path.exists(value)):
+            raise click.BadParameter(f"It is given {len(values)} times, and {value} would be dropped. Give it once.")
+    return values[-1] if values else None
+
+
+ONE_FILE: dict[str, Any] = {"multiple": True, "callback": _one_file}
 
 
 class Duration(click.ParamType):
@@ -71,6 +83,7 @@ metadata_option = click.option(
     type=INPUT,
     metavar="FILE",
     help="A CSV or TSV table of the taxa, to colour and label the tree.",
+    **ONE_FILE,
 )
 id_argument = click.argument("id")
 

@@ -6,7 +6,7 @@ import sys
 import click
 
 from rami.cli.exit_codes import Interrupted
-from rami.cli.options import Duration
+from rami.cli.options import ONE_FILE, Duration
 from rami.cli.running import INPUT, JobOptions, check_writable, choose_prefix, connected, deliver, job_options
 from rami.errors import InputError, JobPaused
 from rami.result import Result
@@ -45,7 +45,9 @@ def describe(result: Result) -> str:
     help="As in rami-fast,rami-standard+kh,raxml-ng-one,iqtree.  "
     "[default: Rami's five strategies, parsimony, and raxml-ng, iqtree and fasttree if installed]",
 )
-@click.option("--model", "-m", type=INPUT, metavar="MODEL", help="For all programs.  [default: GTR+G, LG+G, ...]")
+@click.option(
+    "--model", "-m", type=INPUT, metavar="MODEL", help="For all programs.  [default: GTR+G, LG+G, ...]", **ONE_FILE
+)
 @click.option("--count", type=int, default=20, metavar="N", help="How many alignments to choose.  [default: 20]")
 @click.option("--timeout", type=Duration(), default="1h", help="For each run.  [default: 1h]")
 @job_options
