@@ -111,6 +111,9 @@ def test_new_relatives_join_each_other(client, case, representation):
     grown = client.place(fasta(masks[:OLD]).encode(), tree, fasta(twins, OLD).encode(), **options)["tree"]
     lengths = dict(re.findall(r"(g\d+):([^,)]+)", grown))
     assert float(lengths[f"g{OLD}"]) + float(lengths[f"g{OLD + 1}"]) < 0.1 / SITES
+    if representation == "dense":
+        kept = keep_taxa(to_topology(parse_newick(grown), NAMES[: OLD + 2]), range(OLD)).lengths[:OLD]
+        assert kept == pytest.approx(to_topology(parse_newick(tree), NAMES[:OLD]).lengths[:OLD], abs=3e-6)
 
 
 @pytest.mark.parametrize("representation", ["sparse", "dense"])
@@ -164,3 +167,124 @@ def test_proteins_are_placed_under_a_mixture(client):
     result = client.place(sample_fasta(dict(old)), tree, sample_fasta({name: sequence}), model="LG4M")
     assert rf(result["tree"], TREE) == 0
     assert result["placements"][0]["log_likelihood"] == pytest.approx(result["log_likelihood"], abs=0.01)
+
+
+SHAPES = [
+    "(((g0:0.002,g1:0.002)95:0.002,(g2:0.002,g3:0.002)n2:0):0.001,(g4:0.002,g5:0.002,g6:0.002)'9/1':0.003)root;",
+    "((g5:0.002,g6:0.002,g4:0.002)top:0.004,g3:0.002,(((g0:0.002)s:0.001,g1:0.002)95:0.001)up:0.001,g2:0.002);",
+    "((((g0:0.002,g1:0.002)a:0.002,g2:0.002,g3:0.002,(g4:0.002,g5:0.002)b:0.004)c:0.001,g6:0.005)d:0.1)e:0;",
+]
+
+
+def nodes_of(newick, without=()):
+    """Each node's tips and label, in order, as if the tips of `without` had never joined."""
+    tree = parse_newick(re.sub(r"\{\d+\}", "", newick))
+    parents = tree.parents.tolist()
+    tips = [{label} if node not in parents else set() for node, label in enumerate(tree.labels)]
+    for node in range(len(parents) - 1, 0, -1):
+        tips[parents[node]] |= tips[node]
+    found = []
+    for node, label in enumerate(tree.labels):
+        kept = [bool(tips[child] - set(without)) for child, parent in enumerate(parents) if parent == node]
+        if tips[node] - set(without) and not (sum(kept) == 1 < len(kept)):
+            found.append((sorted(tips[node] - set(without)), label))
+    return found
+
+
+@pytest.fixture(scope="module")
+def clades():
+    """Seven genomes with two mutations on most branches. The queries lie beside g0, at a polytomy, and by the root."""
+    masks = np.tile(1 << np.arange(1000) % 4, (11, 1)).astype(np.uint32)
+    groups = [[0, 7], [0], [1], [1], [2], [2], [3], [3], [4], [4], [5], [5], [6], [6], [7], [8], [9], [10]]
+    for number, group in enumerate([*groups, *[[0, 1, 7]] * 2, *[[4, 5, 6, 8, 9, 10]] * 2, *[[4, 5, 6, 8, 10]] * 2]):
+        masks[group, 4 * number] = 2
+    return masks
+
+
+@pytest.mark.parametrize("representation", ["sparse", "dense"])
+@pytest.mark.parametrize("tree", SHAPES)
+def test_the_root_the_labels_and_the_polytomies_stay(client, clades, tree, representation):
+    options = {"model": "JC", "min_branch": 1e-9, "representation": representation}
+    result = client.place(fasta(clades[:7]).encode(), tree, fasta(clades[7:], 7).encode(), **options)
+    document = json.loads(result.files["jplace"])
+    assert re.sub(r"\{\d+\}", "", document["tree"]) == tree.replace("'", "")
+    assert re.findall(r"\{(\d+)\}", document["tree"]) == [str(edge) for edge in range(len(nodes_of(tree)) - 1)]
+    assert nodes_of(result["tree"], NAMES[7:]) == nodes_of(tree)
+    assert result["log_likelihood"] == pytest.approx(score(client, fasta(clades), result["tree"], model="JC"), abs=0.01)
+    if representation == "dense":
+        for taxon, placement in enumerate(document["placements"], 7):
+            edge, likelihood, _, distal, pendant = placement["p"][0]
+            one = attached(document["tree"], f"g{taxon}", edge, distal, pendant)
+            text = fasta(clades[:7]) + fasta(clades[[taxon]], taxon)
+            assert likelihood == pytest.approx(score(client, text, one, model="JC"), abs=0.01)
+
+
+@pytest.mark.parametrize("representation", ["sparse", "dense"])
+def test_refining_keeps_what_it_does_not_rearrange(client, clades, representation):
+    options = {"model": "JC", "min_branch": 1e-9, "representation": representation, "refine": True}
+    data = fasta(clades[:7]).encode(), fasta(clades[7:9], 7).encode()
+    right = "(((g0:0.002,g1:0.002)95:0.002,g2:0.002,g3:0.002)x:0.001,(g4:0.002,g5:0.002,g6:0.002)y:0.003)root;"
+    result = client.place(data[0], right, data[1], **options)
+    assert nodes_of(result["tree"], NAMES[7:]) == nodes_of(right)
+    result = client.place(data[0], right.replace("g1", "G").replace("g2", "g1").replace("G", "g2"), data[1], **options)
+    found = {label: tips for tips, label in nodes_of(result["tree"], NAMES[7:])}
+    assert (found["root"], found["x"], found["y"], "95" in found) == (NAMES[:7], NAMES[:4], NAMES[4:7], False)
+    assert any("1 of its labels" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize("representation", ["sparse", "dense"])
+def test_a_query_does_not_resolve_a_polytomy(client, clades, representation):
+    star = "(" + ",".join(f"g{taxon}:0.004" for taxon in range(7)) + ");"
+    options = {"model": "JC", "min_branch": 1e-9, "representation": representation}
+    result = client.place(fasta(clades[:7]).encode(), star, fasta(clades[7:], 7).encode(), **options)
+    assert nodes_of(result["tree"], NAMES[7:]) == nodes_of(star)
+
+
+@pytest.mark.parametrize("representation", ["sparse", "dense"])
+def test_references_and_queries_may_share_a_file(client, case, representation):
+    masks, tree, _ = case
+    options = {"model": "HKY+FC", "representation": representation}
+    old, new, both = fasta(masks[:OLD]).encode(), fasta(masks[OLD:], OLD).encode(), fasta(masks).encode()
+    wanted = client.place(old, tree, new, **options)
+    files = [fasta(masks[OLD : OLD + 4], OLD).encode(), fasta(masks[OLD + 3 :], OLD + 3).encode()]
+    for alignment, queries in (old, both), (both, new), (both, both), (both, None), (old, files):
+        result = client.place(alignment, tree, queries, **options)
+        assert (result["tree"], result["placements"]) == (wanted["tree"], wanted["placements"])
+    with pytest.raises(InputError, match=f'"g{OLD}" is already in input, with another sequence'):
+        client.place(both, tree, fasta(masks[:1], OLD).encode(), **options)
+    with pytest.raises(InputError, match="nothing to place"):
+        client.place(old, tree, old, **options)
+
+
+def test_dots_among_the_queries_are_gaps(client, case):
+    first, second = (LETTERS[case[0][taxon]].tobytes().decode() for taxon in (1, 30))
+    texts = (f">a\n{first.replace('-', 'N')}\n>b\n{gap * 2992}{second[2992:]}\n" for gap in ".-")
+    dots, dashes = (client.place(fasta(case[0][:OLD]).encode(), case[1], text.encode(), model="JC") for text in texts)
+    assert dots["placements"] == dashes["placements"]
+
+
+@pytest.mark.parametrize("representation", ["sparse", "dense"])
+def test_each_doubtful_query_gets_a_warning(client, case, representation):
+    masks, tree, _ = case
+    queries = np.tile(masks[OLD], (5, 1))
+    queries[1], queries[2, 3:], queries[3, 2700:] = 15, 15, masks[OLD, 2699:-1]
+    queries[4, ::20] = np.where(masks[OLD, ::20] == 1, 2, 1)
+    options = {"model": MODEL, "representation": representation}
+    result = client.place(fasta(masks[:OLD]).encode(), tree, fasta(queries, OLD).encode(), **options)
+    good, *others = (placement["warning"] for placement in result["placements"])
+    assert good is None
+    causes = (
+        "only gaps",
+        "only 3 known sites",
+        r"between 27.. and (29..|3000). It may be misaligned",
+        "far from everything",
+    )
+    for warning, cause in zip(others, causes, strict=True):
+        assert warning in result["warnings"] and re.search(cause, warning)
+
+
+def test_a_new_root_leaves_support_on_its_branch_and_a_name_on_its_node(client, clades):
+    result = client.place(fasta(clades[:7]).encode(), SHAPES[0], fasta(clades[9:10], 9).encode(), outgroup="g0")
+    labels = {label: tips for tips, label in nodes_of(result["tree"], ["g9"])}
+    assert (labels["95"], labels["n2"], labels["9/1"]) == (NAMES[2:7], NAMES[2:4], NAMES[4:7])
+    assert "root" not in labels

@@ -24,7 +24,7 @@ from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.posteriors import score_category
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.transitions import category_models, category_rates, constant_states, invariant_joint
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, bounded
 from rami_engine.work.unit import Progress, Residents, State, Steps, Workspace
 
 if TYPE_CHECKING:
@@ -222,7 +222,7 @@ def fit_large_mixture(
             if lengths:
                 # At its bound a length has no gradient, whether or not that is its optimum.
                 least = min(branches.minimum + 0.01 / partition.sites, branches.maximum)
-                topology = Topology(topology.back, topology.lengths.clip(least, branches.maximum))
+                topology = Topology(topology.back, bounded(topology.lengths, least, branches.maximum))
             table = yield from _score_all(workspace, topology, model, branches, precision)
             before, posteriors = _site_scores(table, partition, model)
             state.setdefault("start_score", float(partition.weights @ before))

@@ -18,7 +18,7 @@ from rami_engine.likelihood.records import new_cache, new_engine
 from rami_engine.likelihood.site_profile_tables import tables_for
 from rami_engine.likelihood.spread import LeadingChunks, chunks_for
 from rami_engine.models.model import Linkage, Model
-from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
+from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, bounded
 from rami_engine.work.team import Team, pays_across_ranks
 from rami_engine.work.unit import State, Workspace
 
@@ -105,7 +105,7 @@ class TreeLikelihood:
         messages.change_tree(self.engine, topology.back.astype(np.int64), lengths.ravel())
 
     def bound_lengths(self) -> None:
-        self.engine.lengths.clip(self.branches.minimum, self.branches.maximum, out=self.engine.lengths)
+        self.engine.lengths[:] = bounded(self.engine.lengths, self.branches.minimum, self.branches.maximum)
         self.forget()
 
     def forget(self) -> None:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from rami_engine.alignment.alignment import Alignment
+from rami_engine.alignment.differences import Differences
 from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_alignment
 from rami_engine.formats.jplace import FIELDS, NumberedTree, write_jplace
@@ -17,50 +18,50 @@ from rami_engine.formats.partitions import write_models
 from rami_engine.formats.reference import read_reference
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.text import Source
+from rami_engine.formats.trees import read_tree
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.model import Linkage
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import Branches, Data, File
 from rami_engine.pipeline.representation import representation_output, sparse_models, uses_sparse
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
 from rami_engine.placement.dense import PlaceSequences
-from rami_engine.placement.queries import check_queries, query_differences, query_masks
+from rami_engine.placement.given import GivenTree, Overlay, rerooted
+from rami_engine.placement.queries import gather_queries
+from rami_engine.placement.screening import doubts, usual_states
 from rami_engine.placement.sparse import PlaceGenomes
 from rami_engine.placement.unit import Place, Placed
 from rami_engine.sparse.fit import SparseFit
-from rami_engine.trees.convert import to_tree
-from rami_engine.trees.rooting import root_on_outgroup
-from rami_engine.trees.topology import Topology
-from rami_engine.wording import counted
+from rami_engine.trees.convert import to_topology
+from rami_engine.trees.names import match_tree, tip_taxa
+from rami_engine.trees.polytomies import no_length
+from rami_engine.trees.topology import Topology, bounded
+from rami_engine.trees.tree import Tree
+from rami_engine.wording import counted, shown
 from rami_engine.work.plan import Note, Plan, run
+from rami_options.data import Data
+from rami_options.declaring import File
+from rami_options.place import PlaceOptions
 
 _EPSILON = 0.1
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlaceOptions:
-    data: Data = Data()
-    tree: File | None = None
-    queries: File | None = None
-    branches: Branches = Branches()
-    refine: bool = False
-    outgroup: tuple[str, ...] = ()
-    representation: str = ""
+_MOST_WARNINGS = 50
 
 
 def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
-    loaded = inputs.load_data(options.data, job)
+    if (file := options.tree) is None:
+        raise InputError("The request has no tree.")
+    loaded, tree = _read(file, options.data, job)
     dataset, branches = loaded.dataset, inputs.branch_options(options.branches, loaded.dataset)
     _check_data(options, loaded, branches)
-    queries = _read_queries(options, loaded, job)
-    names = dataset.names + queries.names
-    outgroup = inputs.outgroup_names(options.outgroup, names)
     sparse = uses_sparse(options.representation, loaded, job)
+    files = _read_queries(options, loaded, job)
+    names, rows = gather_queries(files, loaded, inputs.source_name(options.data), sparse=sparse)
+    if repeats := sum(len(queries.names) for queries in files) - len(names):
+        job.log(f"Not placed again, being in the tree or among the queries already: {counted(repeats, 'sequence')}.")
+    outgroup = inputs.outgroup_names(options.outgroup, dataset.names + names)
     # Another file of the same tree is another key, which costs a first call again and changes no result.
-    given = repr((options.data, job.data_type, options.tree and options.tree.sha256, branches, sparse))
-    identity = hashlib.sha256(given.encode()).hexdigest()
-    topology = job.resident(
-        ("tree", identity), lambda: _read_tree(options.tree, loaded, branches), lambda tree: 12 * len(tree.back)
+    identity = hashlib.sha256(repr((options.data, job.data_type, file.sha256, branches, sparse)).encode()).hexdigest()
+    given, topology = job.resident(
+        ("tree", identity), lambda: _convert(tree, dataset.names, branches), lambda _: 250 * dataset.taxa
     )
     models = sparse_models(loaded, job) if sparse else loaded.models_or_default
     if unmeasured := bool(np.isnan(topology.lengths).any()):
@@ -75,26 +76,30 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         epsilon=_EPSILON,
     )
     shared: dict[str, Any] = {"key": "place", "fitting": fitting, "identity": identity, "refine": options.refine}
-    unit: Place
-    if sparse:
-        unit = PlaceGenomes(queries=query_differences(queries, dataset.partitions[0]), **shared)
-    else:
-        unit = PlaceSequences(queries=tuple(query_masks(queries, part) for part in dataset.partitions), **shared)
+    unit: Place = (PlaceGenomes if isinstance(rows, Differences) else PlaceSequences)(queries=rows, **shared)  # type: ignore[arg-type]
 
     def plan() -> Plan[Placed]:
-        yield Note(f"Placing {counted(len(queries.names), 'sequence')}", stage="place", units=1)
+        yield Note(f"Placing {counted(len(names), 'sequence')}", stage="place", units=1)
         return (yield from run(unit))
 
     def finish(placed: Placed) -> Output:
-        numbered = job.resident(
+        measured = placed.given or topology
+        overlay, numbered, usual = job.resident(
             ("numbered tree", identity),
-            lambda: NumberedTree(placed.given or topology, dataset.names),
-            lambda tree: len(tree.text) + 20 * len(tree.topology.back),
+            lambda: (overlay := Overlay(given, measured), NumberedTree(overlay.tree), usual_states(dataset)),
+            lambda kept: len(kept[1].text) + 100 * dataset.taxa + sum(masks.nbytes for masks in kept[2]),
         )
         job.log(f"Log-likelihood: {placed.log_likelihood:.6f}")
+        found = doubts(rows, loaded, usual, [own.pendants[0] for own in placed.places], measured.lengths.max())
+        warnings = [doubt and f"The query {shown(name)} {doubt}" for name, doubt in zip(names, found, strict=True)]
+        _warn([warning for warning in warnings if warning], job)
+        kept, changes = given, list[str]()
+        if options.refine:
+            kept, changes = given.after_refining(placed.topology, no_length(dataset.sites, branches.minimum))
+        _warn(changes, job)
         return merged(
-            _grown(placed, loaded, names, outgroup, job),
-            _placements(placed, queries.names, numbered),
+            _grown(Overlay(kept, placed.topology).grown(dataset.names + names), placed, loaded, outgroup, job),
+            _placements(placed, names, warnings, overlay, numbered),
             representation_output(job, sparse=sparse, exact=placed.exact),
         )
 
@@ -117,9 +122,11 @@ def _check_data(options: PlaceOptions, loaded: Loaded, branches: BranchOptions) 
         raise InputError("A new sequence may differ at a site that was constant, so leave --drop-constant out.")
 
 
-def _read_queries(options: PlaceOptions, loaded: Loaded, job: Host) -> Alignment:
-    if options.queries is None:
-        raise InputError("The request has no queries.")
+def _read_queries(options: PlaceOptions, loaded: Loaded, job: Host) -> list[Alignment]:
+    """The alignment's own come first."""
+    found = [loaded.set_aside] if loaded.set_aside else []
+    if found:
+        job.log(f"The tree lacks {counted(len(found[0].names), 'sequence')} of {found[0].source}, taken as queries.")
     reference = None
     if (file := options.data.reference) is not None:
         reference = job.resident(
@@ -127,41 +134,69 @@ def _read_queries(options: PlaceOptions, loaded: Loaded, job: Host) -> Alignment
             lambda: read_reference(Source(file.name or "reference", file.read())),
             lambda reference: len(reference.masks),
         )
-    source = options.queries.name or "queries"
-    queries = read_alignment(options.queries.read(), source, reference, may_stream=loaded.type == "dna")
-    for warning in queries.warnings:
+    for own in filter(None, (options.queries, *options.more_queries)):
+        found.append(
+            read_alignment(
+                own.read(), own.name or "queries", reference, may_stream=loaded.type == "dna", fragments=True
+            )
+        )
+        _warn(found[-1].warnings, job)
+    if not found:
+        raise InputError("There is nothing to place: the tree has every sequence of the alignment. Give --queries.")
+    return found
+
+
+def _warn(warnings: Sequence[str], job: Host) -> None:
+    for warning in warnings[:_MOST_WARNINGS]:
         job.warn(warning)
-    check_queries(queries, loaded, inputs.source_name(options.data))
-    return queries
+    if more := len(warnings[_MOST_WARNINGS:]):
+        job.warn(f"{counted(more, 'more query', 'more queries')} in doubt. See `warning` in the JSON's `placements`.")
 
 
-def _read_tree(file: File | None, loaded: Loaded, branches: BranchOptions) -> Topology:
-    topologies = inputs.read_topologies(file, loaded.dataset.names, branches)
-    if file is not None and len(topologies) > 1:
-        raise InputError(f"{file.name or 'The file'} holds {len(topologies):,} trees, and placement needs one.")
-    return dataclasses.replace(topologies[0], lengths=np.minimum(topologies[0].lengths, branches.maximum))
+def _read(file: File, data: Data, job: Host) -> tuple[Loaded, Tree]:
+    """The tree, and its part of the alignment."""
+    source, trees = file.name or "tree", []
+
+    def build(names: Sequence[str]) -> tuple[Tree, tuple[int, ...], list[str]]:
+        tree = read_tree(file.read(), source, (warnings := list[str]()).append, names)
+        return tree, tuple(sorted(tip_taxa(tree, names, source=source, partial=True))), warnings
+
+    def in_tree(names: Sequence[str]) -> tuple[int, ...]:
+        key = "typed tree", repr(data), repr(file)
+        tree, taxa, warnings = job.resident(key, lambda: build(names), lambda _: 200 * len(names))
+        _warn(warnings, job)
+        trees.append(tree)
+        return taxa
+
+    return inputs.load_data(data, job, choose=in_tree), trees[0]
 
 
-def _grown(placed: Placed, loaded: Loaded, names: tuple[str, ...], outgroup: tuple[str, ...], job: Host) -> Output:
-    tree = to_tree(placed.topology, names)
+def _convert(tree: Tree, names: Sequence[str], branches: BranchOptions) -> tuple[GivenTree, Topology]:
+    topology = to_topology(tree, names, minimum=branches.minimum, keep_polytomies=True)
+    topology = dataclasses.replace(topology, lengths=bounded(topology.lengths, branches.minimum, branches.maximum))
+    return GivenTree(match_tree(tree, names), names, branches.minimum), topology
+
+
+def _grown(tree: Tree, placed: Placed, loaded: Loaded, outgroup: tuple[str, ...], job: Host) -> Output:
     if outgroup:
-        tree, warnings = root_on_outgroup(tree, outgroup)
-        for warning in warnings:
-            job.warn(warning)
+        tree, warnings = rerooted(tree, outgroup)
+        _warn(warnings, job)
     newick, model = write_newick(tree), write_models(loaded.dataset, placed.models, loaded.columns)
     summary = {"tree": newick, "log_likelihood": placed.log_likelihood, "model": model}
-    summary |= {"taxa": len(names), "sites": loaded.dataset.sites}
+    summary |= {"taxa": placed.topology.taxa, "sites": loaded.dataset.sites}
     return Output(summary, {"tree.nwk": lines([newick]), "model.txt": lines([model])})
 
 
-def _placements(placed: Placed, names: tuple[str, ...], tree: NumberedTree) -> Output:
+def _placements(
+    placed: Placed, names: Sequence[str], warnings: Sequence[str], overlay: Overlay, tree: NumberedTree
+) -> Output:
     tables, described = [], []
-    for name, places in zip(names, placed.places, strict=True):
-        branches, distances = tree.locate(places.links, places.shares)
-        columns = branches, places.log_likelihoods, places.weights, distances, places.pendants
+    for name, warning, places in zip(names, warnings, placed.places, strict=True):
+        nodes, heights = zip(*map(overlay.locate, places.links, places.shares), strict=True)
+        columns = tree.numbers[list(nodes)], places.log_likelihoods, places.weights, np.array(heights), places.pendants
         tables.append((name, rows := list(zip(*(column.tolist() for column in columns), strict=True))))
         keys = "branch", "log_likelihood", "weight", "distal_length", "pendant_length"
         best, *others = (dict(zip(keys, row, strict=True)) for row in rows)
-        described.append({"name": name, **best, "alternatives": others})
+        described.append({"name": name, **best, "alternatives": others, "warning": warning or None})
     table = tsv(("name", *FIELDS), ((name, *row) for name, rows in tables for row in rows))
     return Output({"placements": described}, {"jplace": write_jplace(tree, tables), "placements.tsv": table})

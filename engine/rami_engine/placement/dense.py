@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.likelihood.memory import held_by_regrafts, memory_needed
 from rami_engine.likelihood.options import Fit
+from rami_engine.placement.grafting import grafted, with_given_lengths, with_polytomies
 from rami_engine.placement.partials import Array, Column, Partials, bytes_needed, pair_up
+from rami_engine.placement.queries import Masks
 from rami_engine.placement.unit import MOST_PLACES, Place, Placed, Places, best_places
 from rami_engine.plain import plain
 from rami_engine.search.backend import Moves
-from rami_engine.trees.polytomies import NO_CHANGE
+from rami_engine.trees.polytomies import no_length, polytomy_numbers
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, State, Steps, Workspace
-
-Masks = NDArray[np.unsignedinteger]
 
 _ROUGH_MARGIN = 25.0
 _MOST_CANDIDATES = 2 * MOST_PLACES
@@ -34,10 +34,13 @@ _MOST_ROUNDS = 10
 @dataclass(frozen=True, eq=False)
 class _Resident:
     partitions: list[Partials]
+    short: float
+    polytomies: NDArray[np.intp]
+    """[link]. One number for all the nodes that no more than a `short` branch separates."""
 
     @property
     def nbytes(self) -> int:
-        return sum(partials.nbytes for partials in self.partitions)
+        return sum(partials.nbytes for partials in self.partitions) + self.polytomies.nbytes
 
 
 def _by_site(partition: Partition, queries: Masks) -> tuple[NDArray[np.intp], Masks, NDArray[np.int64]]:
@@ -77,24 +80,6 @@ def _fit(score: Callable[[float, Array], Array], low: float, high: float) -> tup
     return float(scores.max()), share, float(pendant)
 
 
-def _grafted(topology: Topology, places: Sequence[Places], minimum: float) -> Topology:
-    """Queries that share a branch join it in their order along it."""
-    old, taxa = topology.taxa, topology.taxa + len(places)
-    links = np.concatenate([np.arange(old), taxa + np.arange(3 * old - 6)])
-    back, lengths = np.empty(4 * taxa - 6, np.int32), np.empty(4 * taxa - 6)
-    back[links], lengths[links] = links[topology.back], topology.lengths[:, 0]
-    reached: dict[int, float] = {}
-    for query in sorted(range(len(places)), key=lambda query: -places[query].shares[0]):
-        link, share = int(places[query].links[0]), places[query].shares[0]
-        near, node, whole = links[link], taxa + 3 * (old - 2 + query), topology.lengths[link, 0]
-        arms = (near, share * whole), (back[near], (reached.get(link, 1.0) - share) * whole)
-        for own, (other, length) in enumerate((*arms, (old + query, places[query].pendants[0])), node):
-            back[own], back[other] = other, own
-            lengths[own] = lengths[other] = max(length, minimum)
-        reached[link] = share
-    return Topology(back, lengths[:, None])
-
-
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlaceSequences(Place):
@@ -114,7 +99,9 @@ class PlaceSequences(Place):
     def _load(self, workspace: Workspace, fit: Fit) -> Steps[_Resident]:
         dataset, topology = workspace.dataset, fit.topology
         pendant = max(float(topology.lengths[: dataset.taxa].mean()), 1 / dataset.sites)
-        tree = _Resident([Partials(*pair, topology) for pair in zip(dataset.partitions, fit.models, strict=True)])
+        partitions = [Partials(*pair, topology) for pair in zip(dataset.partitions, fit.models, strict=True)]
+        short = no_length(dataset.sites, self.fitting.branches.minimum)
+        tree = _Resident(partitions, short, polytomy_numbers(topology, short))
         for partials in tree.partitions:
             yield from partials.compute(pendant)
         return tree
@@ -127,17 +114,17 @@ class PlaceSequences(Place):
                 pair_up(patterns, masks[query], weights.astype(np.float64), partition.states)
                 for partition, (patterns, masks, weights) in zip(dataset.partitions, sites, strict=True)
             ]
-            places.append((yield from self._places(fit, tree, columns, NO_CHANGE / dataset.sites)))
+            places.append((yield from self._places(fit, tree, columns)))
         names = (*dataset.names, *map(str, range(len(places))))
         grown = Dataset(names, tuple(map(_joined, dataset.partitions, self.queries)))
-        topology = _grafted(fit.topology, places, self.fitting.branches.minimum)
+        topology = grafted(fit.topology, places, self.fitting.branches.minimum)
         links = np.array([own.links[0] for own in places])
         sharing = dataset.taxa + np.flatnonzero(np.bincount(links)[links] > 1)
         final = yield from self._settle(Workspace(grown, memory=workspace.memory), topology, fit, sharing)
         given = fit.topology if self.fitting.fit_lengths else None
         return Placed(final.topology, final.log_likelihood, True, fit.models, given, tuple(places))
 
-    def _places(self, fit: Fit, tree: _Resident, columns: Sequence[Column], short: float) -> Steps[Places]:
+    def _places(self, fit: Fit, tree: _Resident, columns: Sequence[Column]) -> Steps[Places]:
         pairs, branches, topology = (
             list(zip(tree.partitions, columns, strict=True)),
             self.fitting.branches,
@@ -157,8 +144,8 @@ class PlaceSequences(Place):
             rows.append(row := _fit(score, branches.minimum, branches.maximum))
             # A node is one place, from whichever of its branches it was reached.
             end = link if row[1] < 0.5 else int(topology.back[link])
-            node = end if end < topology.taxa else end - (end - topology.taxa) % 3
-            spots.append(node if min(row[1], 1 - row[1]) * topology.lengths[link, 0] <= short else ~link)
+            at_node = min(row[1], 1 - row[1]) * topology.lengths[link, 0] <= tree.short
+            spots.append(tree.polytomies[end] if at_node else ~link)
             yield Progress()
         scores, shares, pendants = np.array(rows).T
         ranked = np.argsort(-scores, kind="stable")
@@ -170,6 +157,13 @@ class PlaceSequences(Place):
         from rami_engine.search.dense import DenseBackend
 
         branches = self.fitting.branches
+
+        def unrefined(topology: Topology) -> Topology | None:
+            kept = with_polytomies(topology, fit.topology, grown.dataset.sites, branches.minimum)
+            return kept and with_given_lengths(kept, fit.topology, branches.minimum)
+
+        if self.refine:
+            topology = Topology(topology.back, np.maximum(topology.lengths, branches.minimum))
         if self.refine or len(sharing):
             likelihood = TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=8, held=_HELD)
             backend, turn, awake = (
@@ -190,6 +184,6 @@ class PlaceSequences(Place):
                     yield from backend.sweep(_SPR, state, np.ones_like(awake), facing)
                 if not state["moves"]:
                     break
-            topology = backend.topology()
+            topology = backend.topology() if self.refine else unrefined(backend.topology()) or topology
             del likelihood, backend
         return TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=0).exact()

@@ -66,7 +66,7 @@ class Partials:
         self._into, self._out_of = vectors * roots, (vectors / roots).mT
         self._frequencies, self._shares = frequencies[:, None], shares[:, None]
         self._inner = np.empty((3 * self._taxa - 6, len(shares), partition.patterns, self._states), np.float32)
-        self.branches = np.flatnonzero(np.arange(len(self._back)) < topology.back)
+        self.branches = np.flatnonzero((np.arange(len(self._back)) < topology.back) & ~topology.unresolved)
         self._table = np.empty((partition.patterns * self._states, len(self.branches)), np.float32)
         """The log of the factor that a sequence's state gives a pattern, halfway along each branch."""
 

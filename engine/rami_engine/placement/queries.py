@@ -1,17 +1,24 @@
 """The new sequences, checked against the alignment and cut to its partitions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.alignment.characters import TYPE_NAMES, mask_table
 from rami_engine.alignment.dataset import DataType, Partition
-from rami_engine.alignment.differences import Differences
+from rami_engine.alignment.differences import Differences, concatenate
 from rami_engine.errors import InputError
 from rami_engine.formats.codons import read_codons
 from rami_engine.formats.load import Loaded
-from rami_engine.sparse.genomes import from_matrix
+from rami_engine.sparse.genomes import commonest_states, from_matrix, rebased
+from rami_engine.trees.names import look_up
 from rami_engine.wording import counted, listed, shown
+
+Masks = NDArray[np.unsignedinteger]
+Rows = tuple[Masks, ...] | Differences
+"""Sequences as a back end takes them: [partition][sequence, site], or differences."""
 
 _LETTERS = np.frombuffer(b"?ACMGRSVTWYHKDBN", np.uint8)
 
@@ -21,12 +28,67 @@ def _where(queries: Alignment, taxon: int, site: int = 0) -> str:
     return f"{queries.source}{f', line {line}' if line > 0 else ''}: sequence {shown(queries.names[taxon])}"
 
 
-def check_queries(queries: Alignment, loaded: Loaded, source: str) -> None:
-    """`source` names the alignment."""
-    present = set(loaded.dataset.names)
-    if again := [taxon for taxon, name in enumerate(queries.names) if name in present]:
-        others = f" So are {listed([queries.names[taxon] for taxon in again[1:]])}." if again[1:] else ""
-        raise InputError(f"{_where(queries, again[0])} is already in the tree.{others} Rename it, or leave it out.")
+def gather_queries(
+    files: Sequence[Alignment], loaded: Loaded, source: str, *, sparse: bool
+) -> tuple[tuple[str, ...], Rows]:
+    """The names and the sequences to place. One that the tree or an earlier file has too counts once.
+
+    `source` names the alignment.
+    """
+    dataset, parts = loaded.dataset, list[Rows]()
+    for queries in files:
+        _check_columns(queries, loaded, source)
+        parts.append(
+            query_differences(queries, dataset.partitions[0])
+            if sparse
+            else tuple(query_masks(queries, partition) for partition in dataset.partitions)
+        )
+    origins = [(queries, taxon) for queries in files for taxon in range(len(queries.names))]
+    names = [queries.names[taxon] for queries, taxon in origins]
+    in_tree = {query: taxon for query, taxon in enumerate(look_up(names, dataset.names)) if taxon >= 0}
+    if in_tree:
+        parts.append(_tree_rows(loaded, list(in_tree.values()), sparse))
+    rows = _stacked(parts)
+    first = {names[query]: row for row, query in enumerate(in_tree, len(names))}
+    originals = np.array([first.setdefault(name, query) for query, name in enumerate(names)])
+    repeats = np.flatnonzero(originals != np.arange(len(names)))
+    if differing := repeats[~_equal(rows, repeats, originals[repeats])].tolist():
+        query, *others = differing
+        where = "the tree" if query in in_tree else origins[originals[query]][0].source
+        raise InputError(
+            f"{_where(*origins[query])} is already in {where}, with another sequence. Rename it, or leave it out."
+            + (f" The same holds for {listed([names[other] for other in others])}." if others else "")
+        )
+    if not len(new := np.delete(np.arange(len(names)), repeats)):
+        raise InputError(f"There is nothing to place: every query is already in the tree ({listed(names, 3)}).")
+    kept = rows.with_taxa(new) if isinstance(rows, Differences) else tuple(masks[new] for masks in rows)
+    return tuple(names[query] for query in new), kept
+
+
+def _tree_rows(loaded: Loaded, taxa: list[int], sparse: bool) -> Rows:
+    rows = []
+    for partition in loaded.dataset.partitions:
+        sites = own_sites(partition, loaded.width)
+        if sparse and partition.differences is not None:
+            return partition.differences.with_taxa(taxa).with_sites(np.arange(sites))
+        rows.append(partition.masks[taxa][:, partition.site_patterns[:sites]])
+    return from_matrix(rows[0], commonest_states(rows[0])) if sparse else tuple(rows)
+
+
+def _stacked(parts: Sequence[Rows]) -> Rows:
+    if lists := [part for part in parts if isinstance(part, Differences)]:
+        return concatenate([rebased(part, lists[0].reference) for part in lists])
+    return tuple(map(np.vstack, zip(*parts, strict=True)))
+
+
+def _equal(rows: Rows, some: NDArray[np.intp], others: NDArray[np.intp]) -> NDArray[np.bool_]:
+    if isinstance(rows, Differences):
+        first = rows.representatives()
+        return first[some] == first[others]
+    return np.logical_and.reduce([(masks[some] == masks[others]).all(axis=1) for masks in rows])
+
+
+def _check_columns(queries: Alignment, loaded: Loaded, source: str) -> None:
     own, theirs = (None if where is None else where.places for where in (queries.positions, loaded.positions))
     if (own is not None or theirs is not None) and not np.array_equal(own, theirs):  # type: ignore[arg-type]
         raise InputError(
@@ -63,7 +125,7 @@ def own_sites(partition: Partition, width: int) -> int:
     return int(np.count_nonzero(partition.columns < width))
 
 
-def query_masks(queries: Alignment, partition: Partition) -> NDArray[np.unsignedinteger]:
+def query_masks(queries: Alignment, partition: Partition) -> Masks:
     """[query, site], over the partition's `own_sites`."""
     columns = partition.columns[: own_sites(partition, queries.sites)]
     if partition.type is not DataType.CODON:

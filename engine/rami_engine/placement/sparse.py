@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.differences import Differences, concatenate
 from rami_engine.likelihood.options import Fit
+from rami_engine.placement.grafting import grafted, with_polytomies
 from rami_engine.placement.unit import Place, Placed, Places, best_places
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import Genomes, allowed_states, memory_needed, rebased, site_genomes
-from rami_engine.trees.polytomies import NO_CHANGE
+from rami_engine.trees.polytomies import no_length, polytomy_numbers
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, Steps, Workspace
 
@@ -41,17 +42,6 @@ class _Resident:
         return self.likelihood.nbytes + self.polytomies.nbytes
 
 
-def _polytomies(likelihood: "SparseLikelihood", short: float) -> NDArray[np.intp]:
-    tree, links = likelihood.tree, np.arange(likelihood.own_links)
-    nodes = np.where(links < likelihood.taxa, links, links - (links - likelihood.taxa) % 3)
-    joined = np.flatnonzero((tree.upward[links] == 1) & (tree.lengths[links] <= short))
-    tops = links.copy()
-    tops[nodes[joined]] = nodes[tree.back[joined]]
-    while not np.array_equal(tops, higher := tops[tops]):
-        tops = higher
-    return tops[nodes]
-
-
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlaceGenomes(Place):
@@ -67,7 +57,7 @@ class PlaceGenomes(Place):
         return tree.likelihood.room >= self.queries.taxa
 
     def _short(self, likelihood: "SparseLikelihood") -> float:
-        return max(NO_CHANGE / likelihood.sites, 1.5 * self.fitting.branches.minimum)
+        return no_length(likelihood.sites, self.fitting.branches.minimum)
 
     def _load(self, workspace: Workspace, fit: Fit) -> Steps[_Resident]:
         from rami_engine.sparse.exact import messages_needed
@@ -80,7 +70,7 @@ class PlaceGenomes(Place):
         return _Resident(
             likelihood,
             fit.log_likelihood - likelihood.evaluate(),
-            _polytomies(likelihood, self._short(likelihood)),
+            polytomy_numbers(fit.topology, self._short(likelihood)),
             messages_needed(genomes, fit.topology, fit.models[0]),
         )
 
@@ -97,7 +87,7 @@ class PlaceGenomes(Place):
         places = []
         for query in range(count):
             list(likelihood.work(LOCATE, tips[query : query + 1]))
-            places.append(self._places(tree, fit.log_likelihood))
+            places.append(self._places(tree, fit))
             if query % 64 == 63:
                 yield Progress()
         # Those nearest to the tree go first, since the others may descend from them.
@@ -112,6 +102,10 @@ class PlaceGenomes(Place):
         topology, score = likelihood.topology(), likelihood.evaluate() + tree.correction
         list(likelihood.work(UNDO, tips[:0]))
         exact = tree.messages * topology.taxa / likelihood.taxa <= _AFFORDABLE_MESSAGES + _AFFORDABLE_PER_QUERY * count
+        if not self.refine:
+            minimum = self.fitting.branches.minimum
+            kept = with_polytomies(topology, fit.topology, likelihood.sites, minimum)
+            topology, exact = kept or grafted(fit.topology, places, minimum), exact or kept is None
         if exact:
             constant = genomes.constant & allowed_states(queries)
             grown = Genomes(concatenate([genomes.differences, queries]), genomes.weights, constant)
@@ -119,15 +113,22 @@ class PlaceGenomes(Place):
         given = fit.topology if self.fitting.fit_lengths else None
         return Placed(topology, score, exact, fit.models, given, tuple(places))
 
-    def _places(self, tree: _Resident, log_likelihood: float) -> Places:
+    def _places(self, tree: _Resident, fit: Fit) -> Places:
         """From the scout's candidates. A polytomy is one place, by whichever of its branches it was reached."""
         likelihood, scout = tree.likelihood, tree.likelihood.scout
         order = np.argsort(-scout.scores[: scout.count], kind="stable")
         links, (near, far, pendants) = scout.branches[order], scout.lengths[: 3 * scout.count].reshape(-1, 3)[order].T
         scores, back, short = scout.scores[order], likelihood.tree.back[links], self._short(likelihood)
+        # A query may not resolve a polytomy. If nothing else is near, it joins it and bears the changes itself.
+        if (resolving := (fit.topology.lengths[links, 0] == 0) & (near + far > short)).all():
+            pendants, near, far = pendants + near + far, 0 * near, 0 * far
+        else:
+            links, near, far, pendants, scores, back = (
+                each[~resolving] for each in (links, near, far, pendants, scores, back)
+            )
         inside = likelihood.own_links + np.minimum(links, back)
         spots = np.where(near <= short, tree.polytomies[links], np.where(far <= short, tree.polytomies[back], inside))
         kept = np.unique(np.where(np.isfinite(scores), spots, spots[0]), return_index=True)[1]
         shares = near[kept] / np.maximum(near[kept] + far[kept], 1e-300)
         pendants = np.maximum(pendants[kept], self.fitting.branches.minimum)
-        return best_places(links[kept], scores[kept] + log_likelihood, shares, pendants)
+        return best_places(links[kept], scores[kept] + fit.log_likelihood, shares, pendants)

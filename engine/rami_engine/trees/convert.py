@@ -1,27 +1,39 @@
 """Between trees as files hold them and topologies as the engine does."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rami_engine.errors import InputError
+from rami_engine.trees.editing import collapsed, in_order
 from rami_engine.trees.names import tip_taxa
-from rami_engine.trees.rooting import unrooted
+from rami_engine.trees.rooting import root_on_outgroup, unrooted
 from rami_engine.trees.topology import MIN_BRANCH_LENGTH, Topology
 from rami_engine.trees.tree import Tree
 
 
 def to_topology(
-    tree: Tree, names: Sequence[str], *, source: str = "tree", minimum: float = MIN_BRANCH_LENGTH
+    tree: Tree,
+    names: Sequence[str],
+    *,
+    source: str = "tree",
+    minimum: float = MIN_BRANCH_LENGTH,
+    keep_polytomies: bool = False,
 ) -> Topology:
     """The unrooted binary form of a tree whose tips are `names`.
 
     A multifurcation is resolved by branches of the `minimum` length, and shorter branches are raised to it.
-    A missing length stays NaN.
+    A missing length stays NaN. With `keep_polytomies`, the resolving branches have length 0, and the result does not
+    depend on the order in which a multifurcating tree was typed.
     """
     tree = unrooted(tree)
+    if keep_polytomies := keep_polytomies and len(tree.parents) < 2 * len(tree.tips) - 2:
+        first = tree.tips[np.argmin(tip_taxa(tree, names, source=source))]
+        tree = unrooted(root_on_outgroup(tree, [tree.labels[first]])[0])
+        tree = in_order(tree, tip_taxa(tree, names))
     tip_links = dict(zip(tree.tips.tolist(), tip_taxa(tree, names, source=source), strict=True))
     taxa = len(names)
     if taxa < 2:
@@ -30,7 +42,7 @@ def to_topology(
         length = math.nan if np.isnan(tree.lengths[1:]).all() else max(np.nansum(tree.lengths[1:]), minimum)
         return Topology(np.array([1, 0], np.int32), np.full((2, 1), length))
     back, lengths = [0] * (4 * taxa - 6), [0.0] * (4 * taxa - 6)
-    parents, node_lengths = tree.parents.tolist(), tree.lengths.tolist()
+    parents, node_lengths = tree.parents.tolist(), np.maximum(tree.lengths, minimum).tolist()
     # For each node, the links that lead up from its finished children, each with its branch's length.
     waiting: list[list[tuple[int, float]]] = [[] for _ in parents]
     free = taxa
@@ -43,17 +55,22 @@ def to_topology(
         if node in tip_links:
             waiting[parents[node]].append((tip_links[node], node_lengths[node]))
             continue
-        children = waiting[node]
+        children = deque(waiting[node])
         while len(children) > (1 if node else 3):
             join(free + 1, children.pop())
             join(free + 2, children.pop())
-            children.append((free, minimum))
+            if keep_polytomies:
+                # Pairs of pairs, so that each resolving branch has the smaller part of the polytomy below it.
+                children.appendleft((free, 0.0))
+            else:
+                children.append((free, minimum))
             free += 3
+        waiting[node] = list(children)
         if node:
             waiting[parents[node]].append((children[0][0], node_lengths[node]))
     for link, child in enumerate(reversed(waiting[0]), free):
         join(link, child)
-    return Topology(np.array(back, np.int32), np.maximum(lengths, minimum)[:, None])
+    return Topology(np.array(back, np.int32), np.array(lengths)[:, None])
 
 
 def to_tree(
@@ -64,7 +81,7 @@ def to_tree(
     node_labels: Sequence[str] | None = None,
     set_weights: ArrayLike | None = None,
 ) -> Tree:
-    """The tree drawn from the node beside the first taxon.
+    """The tree drawn from the node beside the first taxon, with its polytomies.
 
     `branch_labels` is by link, and either end of a branch may hold its label. `node_labels` is by inner node.
     Several sets of lengths are averaged, with `set_weights` if given.
@@ -101,4 +118,7 @@ def to_tree(
         stack += (back[first + (turn + 2) % 3], node), (back[first + (turn + 1) % 3], node)
         if node == 0:
             stack.append((0, 0))
-    return Tree(np.array(parents, np.int32), np.array(lengths), tuple(labels))
+    tree = Tree(np.array(parents, np.int32), np.array(lengths), tuple(labels))
+    unresolved = tree.lengths == 0
+    unresolved[tree.tips] = False
+    return collapsed(tree, unresolved) if unresolved.any() else tree

@@ -1,6 +1,7 @@
-"""Taking nodes out of a tree as files hold it."""
+"""Taking nodes out of a tree as files hold it, and sorting them."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,3 +27,20 @@ def with_tips(tree: Tree, tips: Collection[int]) -> Tree:
     before[np.fromiter(tips, np.intp) + 1] = 1
     before = before.cumsum()
     return collapsed(tree, before[last_descendants(tree) + 1] == before[:-1])
+
+
+def in_order(tree: Tree, ranks: Sequence[int]) -> Tree:
+    """With each node's children in the order of their first tips. `ranks` are those of `tree.tips`."""
+    parents, first = tree.parents.tolist(), [math.inf] * len(tree.parents)
+    for tip, rank in zip(tree.tips.tolist(), ranks, strict=True):
+        first[tip] = rank
+    children: list[list[int]] = [[] for _ in parents]
+    for node in range(len(parents) - 1, 0, -1):
+        first[parents[node]] = min(first[parents[node]], first[node])
+        children[parents[node]].append(node)
+    order, stack = [], [0]
+    while stack:
+        order.append(stack.pop())
+        stack += sorted(children[order[-1]], key=first.__getitem__, reverse=True)
+    numbers = np.append(np.argsort(order), -1).astype(np.int32)
+    return Tree(numbers[tree.parents[order]], tree.lengths[order], tuple(tree.labels[node] for node in order))

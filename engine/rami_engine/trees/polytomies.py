@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.trees.sides import Sides
 from rami_engine.trees.splits import Splits, topology_splits, tree_splits
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.trees.tree import Tree
@@ -15,15 +16,33 @@ NO_CHANGE = 0.05
 Marks = NDArray[np.bool_]
 
 
+def no_length(sites: int, minimum: float) -> float:
+    """Up to this, a branch has no length or is at the lower bound."""
+    return max(NO_CHANGE / sites, 1.5 * minimum)
+
+
 def short_links(topology: Topology, sites: int, minimum: float = 0.0) -> Marks:
     """[link]. Whether its branch has no length, or is at the lower bound."""
-    return topology.lengths.max(axis=1) <= max(NO_CHANGE / sites, 1.5 * minimum)
+    return topology.lengths.max(axis=1) <= no_length(sites, minimum)
 
 
 def inner_links(topology: Topology) -> Marks:
     inner = topology.back >= topology.taxa
     inner[: topology.taxa] = False
     return inner
+
+
+def polytomy_numbers(topology: Topology, short: float) -> NDArray[np.intp]:
+    """[link]. One number for all the nodes that only branches of up to this length separate."""
+    links = np.arange(len(topology.back))
+    nodes = np.where(links < topology.taxa, links, links - (links - topology.taxa) % 3)
+    upward = Sides(topology).sums(np.arange(topology.taxa) == 0) == 0
+    joined = np.flatnonzero(upward & (topology.lengths[:, 0] <= short))
+    tops = links.copy()
+    tops[nodes[joined]] = nodes[topology.back[joined]]
+    while not np.array_equal(tops, higher := tops[tops]):
+        tops = higher
+    return tops[nodes]
 
 
 def preorder(splits: Splits) -> NDArray[np.intp]:

@@ -117,6 +117,14 @@ def _tour_steps(back: NDArray[np.int32]) -> NDArray[np.intp]:
     return links - 1 - remaining.reshape(trees, links)
 
 
+def clade_sums(tree: Tree, values: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """[node]. The sum over its tips of `values`, which are in the order of `tree.tips`."""
+    passed = np.zeros(len(tree.parents) + 1, np.uint64)
+    passed[tree.tips + 1] = values
+    passed = passed.cumsum()
+    return passed[last_descendants(tree) + 1] - passed[:-1]
+
+
 def topology_splits(topologies: Sequence[Topology], *, keep: NDArray[np.integer] | None = None) -> list[Splits]:
     """The splits of topologies over the same taxa. With `keep`, only those taxa count, numbered in its order."""
     if not topologies:

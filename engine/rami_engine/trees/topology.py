@@ -24,11 +24,24 @@ class Topology:
     back: NDArray[np.int32]
     """[link]. The other end of each link's branch."""
     lengths: NDArray[np.float64]
-    """[link, set]. Both ends of a branch hold its length. There is one set, or one per partition if unlinked."""
+    """[link, set]. Both ends of a branch hold its length. There is one set, or one per partition if unlinked.
+
+    A length of exactly 0 is no branch: it joins two parts of one polytomy of a given tree, and no fit changes it.
+    """
 
     @property
     def taxa(self) -> int:
         return (len(self.back) + 6) // 4
+
+    @property
+    def unresolved(self) -> NDArray[np.bool_]:
+        """[link]. Whether it lies within a polytomy."""
+        return self.lengths[:, 0] == 0
+
+
+def bounded(lengths: NDArray[np.float64], minimum: float, maximum: float) -> NDArray[np.float64]:
+    """Within the bounds, but for the zeros of polytomies."""
+    return np.where(lengths == 0, 0.0, lengths.clip(minimum, maximum))
 
 
 def turns(taxa: int) -> NDArray[np.int32]:

@@ -16,6 +16,7 @@ CHANGES: dict[str, tuple[str, ...]] = {
     ),
     "models": ("model selection has changed", "the JSON has gained the fitted parameters"),
     "evaluate": ("the JSON has gained the fitted parameters",),
+    "place": ("the tree has kept its root, labels and polytomies, and dots in queries have become gaps",),
     "difficulty": ("the parsimony trees and the exact label have changed",),
 }
 """By kind, why each version from 2 on differs from the one before."""

@@ -58,6 +58,8 @@ def fit_length(engine: Engine, near: Side, far: Side, lengths: Reals) -> float:
 
 @routine
 def fit_branch(engine: Engine, link: int) -> None:
+    if lengths_of(engine, link)[0] == 0.0:  # a polytomy stays one
+        return
     near, far, lengths = (
         side_of(engine, link),
         side_of(engine, engine.back[link]),
