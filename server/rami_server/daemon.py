@@ -10,6 +10,7 @@ import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from typing import Any
 
@@ -25,6 +26,7 @@ from rami_protos.v1.service_pb2_grpc import add_RamiServicer_to_server
 from rami_server import compiling
 from rami_server.errors import StartError, StorageError
 from rami_server.jobs.attempt import Attempt
+from rami_server.jobs.job import Job
 from rami_server.jobs.manager import Manager
 from rami_server.jobs.recovery import recover
 from rami_server.lock import Lock
@@ -145,11 +147,13 @@ class _Daemon:
         """Until it is time to stop."""
         service, manager, idle = self._service, self._manager, self._options.idle
         busy_at = time.monotonic()
+        expiring: dict[Job, Future[None]] = {}
         while not service.stopping.is_set():
             running = manager.running()
+            expiring = {job: future for job, future in expiring.items() if not future.done()}
             for job in running:
-                if manager.runner.is_overdue(job):
-                    service.quick.submit(manager.expire, job)
+                if job not in expiring and manager.runner.is_overdue(job):
+                    expiring[job] = service.quick.submit(manager.expire, job)
                 if attempt := Attempt.of(job):
                     attempt.stage.seconds_left(time.monotonic())  # So that its pace is known when someone asks.
                 if service.compiler.is_compiling and attempt:

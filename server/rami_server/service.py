@@ -9,7 +9,7 @@ import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,8 +23,10 @@ from rami_protos.v1 import service_pb2 as pb
 from rami_protos.v1.service_pb2_grpc import RamiServicer
 from rami_server import compiling
 from rami_server.errors import ClientTooNew, Stopping, WrongState
+from rami_server.jobs.callers import Callers, Claim
 from rami_server.jobs.job import Job
 from rami_server.jobs.manager import Manager
+from rami_server.jobs.names import Names
 from rami_server.jobs.output import SUMMARY
 from rami_server.status_codes import abort
 
@@ -35,6 +37,7 @@ _SLOW_THREADS = _QUICK_THREADS = 4
 _WATCH_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 0.5
 _EVENTS_IN_A_MESSAGE = 200
+_INPUTS_IN_A_MESSAGE = 2000
 
 
 def _release(version: str) -> list[int]:
@@ -70,6 +73,26 @@ def _rpc(method: Callable[..., Awaitable[Any]]) -> Any:
     return guarded
 
 
+class _Waiting:
+    """A call that keeps up its caller's claim on a job, whichever object stands for the job by then."""
+
+    def __init__(self, caller: pb.Caller) -> None:
+        self.token, self._caller = caller.token, caller
+        self._claim: Claim | None = None
+        self._among: Callers | None = None
+
+    def hold(self, job: Job) -> None:
+        """Call it with the job's lock."""
+        if self.token and job.is_running and job.callers is not self._among:
+            self.close()
+            self._among, self._claim = job.callers, job.callers.waiting(self._caller)
+            self._claim.calls += 1
+
+    def close(self) -> None:
+        if self._claim:
+            self._claim.calls -= 1
+
+
 class Service(RamiServicer):
     def __init__(self, manager: Manager) -> None:
         self.stopping = asyncio.Event()
@@ -100,9 +123,9 @@ class Service(RamiServicer):
         try:
             job, known = await asyncio.wrap_future(submitted)
         except asyncio.CancelledError:
-            # Ctrl-C while the input was being read. The caller never learnt the id, so it cannot pause the job itself.
+            # Ctrl-C while the input was being read. The caller never learnt the id, so it cannot leave the job itself.
             if request.attached:
-                submitted.add_done_callback(self._pause_new)
+                submitted.add_done_callback(functools.partial(self._leave, request.caller))
             raise
         message = self._describe(job)
         message.known = known is not None
@@ -116,29 +139,35 @@ class Service(RamiServicer):
     @_rpc
     async def Watch(self, request: pb.WatchRequest, context: Context) -> None:
         """A watcher reads the job's log at its own pace. The job does nothing for it."""
-        id, after, sent_at = request.id, request.after, 0.0
-        job = await self._find(id)
-        while True:
-            with job.lock:
-                message, ended = self._describe(job), not job.is_running
-                start = bisect.bisect_right(job.events, after, key=lambda event: event.sequence)
-                events = job.events[start : start + _EVENTS_IN_A_MESSAGE]
-            more = len(events) == _EVENTS_IN_A_MESSAGE
-            if events or ended or time.monotonic() - sent_at > _HEARTBEAT_SECONDS:
-                await context.write(
-                    pb.WatchResponse(job=message, events=[pb.Event(**event._asdict()) for event in events])
-                )
-                after, sent_at = events[-1].sequence if events else after, time.monotonic()
-            if not more:
-                if ended and not job.gone:
-                    return
-                job = await self._until_end(job, _WATCH_SECONDS)
+        after, sent_at = request.after, 0.0
+        job = await self._find(request.id, request.caller.token)
+        names = Names(job.request, request.caller.file_names)
+        with closing(_Waiting(request.caller)) as waiting:
+            while True:
+                job = self._claim(job, waiting)
+                with job.lock:
+                    message, ended = self._describe(job), not job.is_running
+                    start = bisect.bisect_right(job.events, after, key=lambda event: event.sequence)
+                    events = job.events[start : start + _EVENTS_IN_A_MESSAGE]
+                more = len(events) == _EVENTS_IN_A_MESSAGE
+                if events or ended or time.monotonic() - sent_at > _HEARTBEAT_SECONDS:
+                    named = (event._replace(message=names.put_in(event.message)) for event in events)
+                    await context.write(
+                        pb.WatchResponse(job=message, events=[pb.Event(**event._asdict()) for event in named])
+                    )
+                    after, sent_at = events[-1].sequence if events else after, time.monotonic()
+                if not more:
+                    if ended and not job.gone:
+                        return
+                    job = await self._until_end(job, _WATCH_SECONDS)
 
     @_rpc
     async def GetResult(self, request: pb.GetResultRequest, context: Context) -> None:
-        job = await self._find(request.id)
-        while request.wait and job.is_running:
-            job = await self._until_end(job, _HEARTBEAT_SECONDS)
+        job = await self._find(request.id, request.caller.token)
+        with closing(_Waiting(request.caller)) as waiting:
+            while request.wait and (job := self._claim(job, waiting)).is_running:
+                job = await self._until_end(job, _HEARTBEAT_SECONDS)
+        self._manager.offshoots.pop(request.caller.token, None)
         message = self._describe(job)
         if request.wait and message.state in (pb.PAUSED, pb.CANCELLED) and not message.out_of_time:
             files, complete = {}, False
@@ -148,7 +177,9 @@ class Service(RamiServicer):
             files, complete = await _on(self.slow, self._manager.output, job)
         if not (files or request.wait):
             raise WrongState(f"Job {job.id} had no result when its time limit passed.")
-        for chunk in _chunks(pb.ResultChunk(job=message, complete=complete), files):
+        names = Names(job.request, request.caller.file_names)
+        first = pb.ResultChunk(job=message, complete=complete)
+        for chunk in _chunks(first, names.put_in_files(files), list(names.by_stem.values())):
             await context.write(chunk)
 
     @_rpc
@@ -167,8 +198,12 @@ class Service(RamiServicer):
         return self._describe(await _on(self.quick, self._manager.pause, request.id))
 
     @_rpc
+    async def Leave(self, request: pb.LeaveRequest, context: Context) -> pb.Job:
+        return self._describe(await _on(self.quick, self._manager.leave, request.id, request.caller))
+
+    @_rpc
     async def Resume(self, request: pb.JobReference, context: Context) -> pb.Job:
-        return self._describe(await _on(self.slow, self._manager.resume, request.id))
+        return self._describe(await _on(self.slow, self._manager.resume, request.id, request.caller))
 
     @_rpc
     async def Cancel(self, request: pb.JobReference, context: Context) -> pb.Job:
@@ -205,8 +240,17 @@ class Service(RamiServicer):
         self.stopping.set()
         return pb.StopResponse()
 
-    async def _find(self, id: str) -> Job:
-        return self._manager.peek(id) or await _on(self.quick, self._manager.find, id)
+    async def _find(self, id: str, token: str = "") -> Job:
+        job = self._manager.offshoots.get(token) or self._manager.peek(id)
+        return job or await _on(self.quick, self._manager.find, id)
+
+    def _claim(self, job: Job, waiting: _Waiting) -> Job:
+        """Gives the job, or its offshoot if the caller has one."""
+        with job.lock:
+            if offshoot := self._manager.offshoots.get(waiting.token):
+                return offshoot
+            waiting.hold(job)
+        return job
 
     async def _until_end(self, job: Job, seconds: float) -> Job:
         """Wait at most this long. Gives the job, or the one that has replaced it."""
@@ -225,7 +269,7 @@ class Service(RamiServicer):
             job.waiters.discard(wake)
         if self.stopping.is_set() and job.is_running:
             raise Stopping
-        is_stale = job.gone or (job.is_running and self._manager.peek(job.id) is not job)
+        is_stale = job.gone or (job.is_running and job.key == job.id and self._manager.peek(job.id) is not job)
         return await self._find(job.id) if is_stale else job
 
     def _describe(self, job: Job) -> pb.Job:
@@ -241,19 +285,24 @@ class Service(RamiServicer):
                 message.ClearField("seconds_left")
         return message
 
-    def _pause_new(self, submitted: "Future[tuple[Job, pb.Job | None]]") -> None:
+    def _leave(self, token: str, submitted: "Future[tuple[Job, pb.Job | None]]") -> None:
         if not submitted.cancelled() and submitted.exception() is None:
             job, known = submitted.result()
-            if known is None:
-                self.quick.submit(self._manager.pause, job.id)
+            if token or known is None:
+                self.quick.submit(self._manager.leave, job.id, token)
 
 
 def _on(threads: ThreadPoolExecutor, function: Callable[..., Answer], *arguments: Any) -> Awaitable[Answer]:
     return asyncio.wrap_future(threads.submit(function, *arguments))
 
 
-def _chunks(chunk: pb.ResultChunk, files: dict[str, bytes]) -> Iterator[pb.ResultChunk]:
+def _chunks(chunk: pb.ResultChunk, files: dict[str, bytes], inputs: list[str]) -> Iterator[pb.ResultChunk]:
     """Small files share a chunk, so that most results are one message."""
+    for start in range(0, len(inputs), _INPUTS_IN_A_MESSAGE):
+        if start:
+            yield chunk
+            chunk = pb.ResultChunk()
+        chunk.inputs.extend(inputs[start : start + _INPUTS_IN_A_MESSAGE])
     size = 0
     for name, content in files.items():
         for start in range(0, len(content) or 1, CHUNK_BYTES):

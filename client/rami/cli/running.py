@@ -16,12 +16,13 @@ from rami.client import Client
 from rami.errors import DaemonError, InputError, JobPaused, RamiError
 from rami.methods.core import RunOptions
 from rami.result import Result
+from rami.transport.caller import Caller
 from rami.transport.home import can_create
 from rami.viewing.metadata import Table, with_metadata
 from rami_protos import VERSION
 from rami_protos.files import files_in
 from rami_protos.v1.request_pb2 import JobRequest
-from rami_protos.v1.service_pb2 import Job
+from rami_protos.v1.service_pb2 import PAUSED, RUNNING, Job
 
 __all__ = ["INPUT", "JobOptions", "connected", "follow", "job_options", "run_job", "run_jobs"]
 
@@ -66,6 +67,7 @@ def run_jobs(
     prefixes = [os.path.join(folder, name) for name in _distinct_stems([name for name, _ in requests])]
     check_writable(os.path.join(folder, "rami"))
     outcomes: list[Result | Job | RamiError] = []
+    callers = [Caller() for _ in requests]
 
     def attempt(name: str, step: Callable[[], Result | Job]) -> Result | Job | RamiError:
         try:
@@ -78,24 +80,22 @@ def run_jobs(
             print(f"Error in {name}: {error}", file=sys.stderr)
             return error
 
-    def collect(queued: Job, prefix: str) -> Result:
+    def collect(caller: Caller, prefix: str) -> Result:
         label = f"{os.path.basename(prefix)}: "
         with Display(quiet=job.quiet, verbose=job.verbose, label=label, warns=False) as display:
-            result = client.wait(queued.id, on_progress=display)
+            result = client.wait(caller.job, on_progress=display, caller=caller)
+        caller.job = ""
         result, warnings = with_metadata(result, metadata)
         result.write(prefix)
         print_warnings(warnings, label)
         return result
 
-    with (
-        connected(job, os.path.join(folder, "batch")) as client,
-        _pausing(client, job, lambda: [outcome for outcome in outcomes if isinstance(outcome, Job)]),
-    ):
-        for name, build in requests:
-            outcomes.append(attempt(name, lambda: client.submit(build(), **_run_options(job))))  # noqa: B023
-        for index, ((name, _), prefix) in enumerate(zip(requests, prefixes, strict=True)):
-            if isinstance(queued := outcomes[index], Job) and not job.detach:
-                outcomes[index] = attempt(name, lambda: collect(queued, prefix))  # noqa: B023
+    with connected(job, os.path.join(folder, "batch")) as client, _leaving(client, job, callers):
+        for (name, build), caller in zip(requests, callers, strict=True):
+            outcomes.append(attempt(name, lambda: client.submit(build(), caller=caller, **_run_options(job))))  # noqa: B023
+        for index, ((name, _), caller, prefix) in enumerate(zip(requests, callers, prefixes, strict=True)):
+            if caller.job and not job.detach:
+                outcomes[index] = attempt(name, lambda: collect(caller, prefix))  # noqa: B023
     print_warnings([_METADATA_LATER] if metadata and job.detach else [])
     return outcomes
 
@@ -116,10 +116,11 @@ def connected(job: JobOptions, prefix: str) -> Iterator[Client]:
 
 
 def follow(client: Client, job: JobOptions, request: JobRequest, display: Display | None = None) -> Result:
-    """Run the job with its progress shown. A signal pauses it."""
+    """Run the job with its progress shown. A signal pauses it, unless others want it."""
     display = display or Display(quiet=job.quiet, verbose=job.verbose)
-    with _pausing(client, job, lambda: [display.job] if display.job else []), display:
-        return client.run(request, on_progress=display, **_run_options(job))  # type: ignore[misc]
+    caller = Caller()
+    with _leaving(client, job, [caller]), display:
+        return client.run(request, caller=caller, on_progress=display, **_run_options(job))  # type: ignore[misc]
 
 
 def deliver(result: Result, prefix: str | None, job: JobOptions, describe: Callable[[Result], str] | None) -> None:
@@ -199,19 +200,22 @@ def _announce(queued: Job, job: JobOptions) -> None:
 
 
 @contextmanager
-def _pausing(client: Client, job: JobOptions, running: Callable[[], list[Job]]) -> Iterator[None]:
+def _leaving(client: Client, job: JobOptions, callers: Sequence[Caller]) -> Iterator[None]:
     try:
         yield
     except Interrupted:
-        jobs = running()
         again = "the same command without --redo" if job.redo else "the same command"
         if _is_standalone(job):
             raise JobPaused(f"Interrupted. The work is saved: run {again} to go on.") from None
-        if not jobs or client.status() is None:
-            raise
-        for each in jobs:
-            with suppress(RamiError):
-                client.pause(each.id)
-        if len(jobs) > 1:
-            raise JobPaused(f"Paused {len(jobs)} jobs. Run {again} to go on.") from None
-        raise JobPaused(f"Paused job {jobs[0].id}. To go on, run {again}, or `rami resume {jobs[0].id}`.") from None
+        jobs = {}
+        if (submitted := [caller for caller in callers if caller.job]) and client.status():
+            for caller in submitted:
+                with suppress(InputError):
+                    jobs[caller.job] = client.leave(caller).state
+        paused, running = ([id for id in jobs if jobs[id] == state] for state in (PAUSED, RUNNING))
+        lines = [f"Job {id} goes on for another caller. `rami pause {id}` pauses it for all." for id in running]
+        if len(paused) > 1:
+            lines.append(f"Paused {len(paused)} jobs. Run {again} to go on.")
+        elif paused:
+            lines.append(f"Paused job {paused[0]}. To go on, run {again}, or `rami resume {paused[0]}`.")
+        raise JobPaused("\n".join(lines) or "Interrupted.") from None

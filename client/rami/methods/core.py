@@ -1,7 +1,9 @@
 """The part of the client that is the same for every kind of job."""
 
 import hashlib
+import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any, Self, TypedDict, Unpack
 from rami.errors import InputError, JobError, JobPaused, LimitError, UnknownJob
 from rami.requests.inputs import content_of
 from rami.result import Result
+from rami.transport.caller import Caller
 from rami.transport.connection import Connection, Lost, NoDaemon, UnknownFile
 from rami.transport.endpoints import Endpoint, PrivateDaemon, RemoteDaemon, SharedDaemon
 from rami.transport.home import Home
@@ -36,7 +39,7 @@ class RunOptions(TypedDict, total=False):
     redo: bool
     """Compute the job again, even if the daemon knows it."""
     time_limit: float | None
-    """The seconds after which the job is paused, and gives its best tree so far."""
+    """The seconds after which the result is the best tree so far. The job is paused, unless others want it."""
     on_progress: OnProgress | None
     """Called with the job and its new log lines, at least once a second."""
 
@@ -74,6 +77,7 @@ class Core:
         self._connection = Connection(endpoint, start=start, patience=patience)
         self._metadata = self._connection.metadata
         self._sent: set[str] = set()
+        self._submitted: dict[str, Caller] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -89,32 +93,42 @@ class Core:
     def close(self) -> None:
         self._connection.close()
 
-    def run(self, request: JobRequest, **options: Unpack[RunOptions]) -> Result:
-        """Submit the job and wait for its result."""
-        on_progress = options.get("on_progress")
+    def run(self, request: JobRequest, *, caller: Caller | None = None, **options: Unpack[RunOptions]) -> Result:
+        """Submit the job and wait for its result. Give a `caller` to be able to `leave`."""
+        on_progress, caller = options.get("on_progress"), caller or Caller()
         for _ in range(_SUBMISSIONS):
-            job = self._submit(request, options, attached=True)
+            job = self._submit(request, options, caller, attached=True)
             losses = self._connection.losses
             if on_progress:
                 on_progress(pb.WatchResponse(job=job))
             try:
-                return self.wait(job.id, on_progress=on_progress)
+                return self.wait(job.id, on_progress=on_progress, caller=caller)
             except (UnknownJob, JobPaused):
                 # Unless the daemon died before the submission was on disk, someone has deleted or paused the job.
                 if self._connection.losses == losses:
                     raise
         raise JobError(f"The daemon died {_SUBMISSIONS} times as it began this job.")
 
-    def submit(self, request: JobRequest, **options: Unpack[RunOptions]) -> pb.Job:
+    def submit(self, request: JobRequest, *, caller: Caller | None = None, **options: Unpack[RunOptions]) -> pb.Job:
         """Start the job, or find it if the daemon knows it. When this returns, the job is on disk."""
-        return self._submit(request, options, attached=False)
+        own = caller or Caller()
+        job = self._submit(request, options, own, attached=False)
+        if caller is None:
+            self._submitted[job.id] = own
+        return job
 
-    def wait(self, id: str, *, on_progress: OnProgress | None = None) -> Result:
-        """The result, once the job has ended or its time limit has passed."""
-        if on_progress:
-            for update in self.watch(id):
-                on_progress(update)
-        chunks = self._result_chunks(id, wait=True)
+    def wait(self, id: str, *, on_progress: OnProgress | None = None, caller: Caller | None = None) -> Result:
+        """The result, once the job has ended or the time limit that it was submitted with has passed."""
+        caller = caller or self._submitted.pop(id, None) or Caller()
+        while True:
+            if on_progress:
+                for update in self.watch(id, caller=caller):
+                    on_progress(update)
+            chunks = self._result_chunks(id, caller)
+            # A daemon that has just started may meet another caller's time limit before it hears of this one.
+            if not (chunks[0].job.out_of_time and caller.job and caller.seconds_left > 0):
+                break
+            self._call("Resume", pb.JobReference(id=id, caller=caller.as_message()))
         job = chunks[0].job
         if any(chunk.summary for chunk in chunks):
             return Result.from_chunks(chunks)
@@ -128,13 +142,13 @@ class Core:
 
     def result(self, id: str) -> Result:
         """The result, or the best tree so far if the job is unfinished."""
-        return Result.from_chunks(self._result_chunks(id, wait=False))
+        return Result.from_chunks(self._result_chunks(id))
 
-    def watch(self, id: str, *, after: int = 0) -> Iterator[pb.WatchResponse]:
+    def watch(self, id: str, *, after: int = 0, caller: Caller | None = None) -> Iterator[pb.WatchResponse]:
         """The job and its log lines past the sequence number `after`, until it no longer runs. Outlasts restarts."""
-
         while True:
-            stream = self._connection.stub().Watch(pb.WatchRequest(id=id, after=after), metadata=self._metadata)
+            request = pb.WatchRequest(id=id, after=after, caller=caller.as_message() if caller else None)
+            stream = self._connection.stub().Watch(request, metadata=self._metadata)
             try:
                 while update := self._connection.next_message(stream):
                     after = update.events[-1].sequence if update.events else after
@@ -162,8 +176,14 @@ class Core:
     def pause(self, id: str) -> pb.Job:
         return self._call("Pause", pb.JobReference(id=id))
 
+    def leave(self, caller: Caller) -> pb.Job:
+        """Withdraw a submission. Its job is paused, unless another caller waits for it or has detached."""
+        return self._call("Leave", pb.LeaveRequest(id=caller.job, caller=caller.token))
+
     def resume(self, id: str) -> pb.Job:
-        return self._call("Resume", pb.JobReference(id=id))
+        job = self._call("Resume", pb.JobReference(id=id))
+        self._submitted.pop(job.id, None)
+        return job
 
     def cancel(self, id: str) -> pb.Job:
         """End the job and drop its checkpoints. Its log and its best tree stay."""
@@ -201,13 +221,19 @@ class Core:
     def _call(self, method: str, request: Any) -> Any:
         return self._connection.persist(lambda stub: getattr(stub, method)(request, metadata=self._metadata))
 
-    def _result_chunks(self, id: str, *, wait: bool) -> list[pb.ResultChunk]:
-        request = pb.GetResultRequest(id=id, wait=wait)
-        call = self._connection.outlast if wait else self._connection.persist
-        return call(lambda stub: list(stub.GetResult(request, metadata=self._metadata)))
+    def _result_chunks(self, id: str, waiting: Caller | None = None) -> list[pb.ResultChunk]:
+        def fetch(stub: Any) -> list[pb.ResultChunk]:
+            request = pb.GetResultRequest(id=id, wait=bool(waiting), caller=waiting.as_message() if waiting else None)
+            return list(stub.GetResult(request, metadata=self._metadata))
 
-    def _submit(self, request: JobRequest, options: RunOptions, *, attached: bool) -> pb.Job:
+        return self._connection.outlast(fetch) if waiting else self._connection.persist(fetch)
+
+    def _submit(self, request: JobRequest, options: RunOptions, caller: Caller, *, attached: bool) -> pb.Job:
         message = _submission(request, options, attached)
+        message.caller = caller.token
+        # From before the daemon's clock starts, so that no limit passes there first.
+        caller.deadline = time.monotonic() + (message.time_limit_seconds or math.inf)
+        caller.file_names = [os.path.basename(file.name) for file in files_in(request)]
         room, left_out, sent = _INLINE_BYTES, {}, set()
         # With thousands of files, their names and hashes take much of a message.
         room -= sum(2 * len(file.name) + 80 for file in files_in(request))
@@ -229,6 +255,7 @@ class Core:
                 self.upload(content_of(original))
             job = self._call("Submit", message)
         self._sent |= sent
+        caller.job = job.id
         return job
 
 

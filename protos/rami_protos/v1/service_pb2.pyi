@@ -152,14 +152,21 @@ class SubmitRequest(_message.Message):
     REDO_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_SECONDS_FIELD_NUMBER: _builtins.int
     ATTACHED_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
     threads: _builtins.int
     """The most threads that the job may use. 0 is no ceiling."""
     redo: _builtins.bool
     """Drop what the daemon holds of this job, and compute it again."""
     time_limit_seconds: _builtins.float
-    """Pause the job after this long, with the best tree so far as its result. 0 is no limit."""
+    """After this long, the caller's result is the best tree so far. The job is then paused, unless another caller still
+    wants it. 0 is no limit.
+    """
     attached: _builtins.bool
     """Answer before the job is on disk. For a caller that waits for the result, and submits again after UNKNOWN_JOB."""
+    caller: _builtins.str
+    """A random word that tells this caller from others of the same job. All who give none count as one, and the limit
+    that is given last is theirs.
+    """
     @_builtins.property
     def request(self) -> _request_pb2.JobRequest: ...
     def __init__(
@@ -170,30 +177,98 @@ class SubmitRequest(_message.Message):
         redo: _builtins.bool = ...,
         time_limit_seconds: _builtins.float = ...,
         attached: _builtins.bool = ...,
+        caller: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "redo", b"redo", "request", b"request", "threads", b"threads", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "caller", b"caller", "redo", b"redo", "request", b"request", "threads", b"threads", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SubmitRequest: _TypeAlias = SubmitRequest  # noqa: Y015
 
 @_typing.final
-class JobReference(_message.Message):
+class Caller(_message.Message):
+    """Who waits for a job. While its call lasts, the job is not paused by another attached caller's time limit or leaving."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKEN_FIELD_NUMBER: _builtins.int
+    SECONDS_LEFT_FIELD_NUMBER: _builtins.int
+    FILE_NAMES_FIELD_NUMBER: _builtins.int
+    token: _builtins.str
+    """As in SubmitRequest.caller."""
+    seconds_left: _builtins.float
+    """Of its time limit, for a daemon that has started since the submission; infinity without a limit. Absent if it has
+    submitted nothing: it then shares the limit of those who have detached.
+    """
+    @_builtins.property
+    def file_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Its names for the request's files, in the order of their fields, to be shown in the log and the result. By default
+        those of the latest submission.
+        """
+
+    def __init__(
+        self,
+        *,
+        token: _builtins.str = ...,
+        seconds_left: _builtins.float | None = ...,
+        file_names: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_seconds_left", b"_seconds_left", "seconds_left", b"seconds_left"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_seconds_left", b"_seconds_left", "file_names", b"file_names", "seconds_left", b"seconds_left", "token", b"token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__seconds_left: _TypeAlias = _typing.Literal["seconds_left"]  # noqa: Y015
+    _WhichOneofArgType__seconds_left: _TypeAlias = _typing.Literal["_seconds_left", b"_seconds_left"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seconds_left) -> _WhichOneofReturnType__seconds_left | None: ...
+
+Global___Caller: _TypeAlias = Caller  # noqa: Y015
+
+@_typing.final
+class LeaveRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
     id: _builtins.str
-    """A job's id, or any start of it that no other job shares."""
+    caller: _builtins.str
+    """As in SubmitRequest.caller."""
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
+        caller: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LeaveRequest: _TypeAlias = LeaveRequest  # noqa: Y015
+
+@_typing.final
+class JobReference(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """A job's id, or any start of it that no other job shares."""
+    @_builtins.property
+    def caller(self) -> Global___Caller:
+        """For Resume: whose job it is from then on. Without it, the job runs to its end."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        caller: Global___Caller | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "id", b"id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -224,7 +299,7 @@ class Job(_message.Message):
     kind: _builtins.str
     """The name of the request's `kind` field."""
     name: _builtins.str
-    """The name of the job's first file."""
+    """The name of the job's first file, in its latest submission."""
     state: Global___JobState.ValueType
     submitted_at: _builtins.float
     """Seconds since 1970, UTC."""
@@ -296,18 +371,24 @@ class WatchRequest(_message.Message):
 
     ID_FIELD_NUMBER: _builtins.int
     AFTER_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     after: _builtins.int
     """Send only events with a higher sequence number."""
+    @_builtins.property
+    def caller(self) -> Global___Caller:
+        """Without it, the call only looks on."""
+
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
         after: _builtins.int = ...,
+        caller: Global___Caller | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "caller", b"caller", "id", b"id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -385,18 +466,22 @@ class GetResultRequest(_message.Message):
 
     ID_FIELD_NUMBER: _builtins.int
     WAIT_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     wait: _builtins.bool
     """Answer only when the job no longer runs. If someone paused or cancelled it, the answer holds the job alone."""
+    @_builtins.property
+    def caller(self) -> Global___Caller: ...
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
         wait: _builtins.bool = ...,
+        caller: Global___Caller | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "wait", b"wait"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "id", b"id", "wait", b"wait"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -412,6 +497,7 @@ class ResultChunk(_message.Message):
     COMPLETE_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     FILES_FIELD_NUMBER: _builtins.int
+    INPUTS_FIELD_NUMBER: _builtins.int
     complete: _builtins.bool
     """In the first chunk. False for the best so far of an unfinished job."""
     summary: _builtins.bytes
@@ -422,6 +508,10 @@ class ResultChunk(_message.Message):
 
     @_builtins.property
     def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___FilePart]: ...
+    @_builtins.property
+    def inputs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of the job's input files, without folders. Join those of all chunks."""
+
     def __init__(
         self,
         *,
@@ -429,10 +519,11 @@ class ResultChunk(_message.Message):
         complete: _builtins.bool = ...,
         summary: _builtins.bytes = ...,
         files: _abc.Iterable[Global___FilePart] | None = ...,
+        inputs: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["complete", b"complete", "files", b"files", "job", b"job", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["complete", b"complete", "files", b"files", "inputs", b"inputs", "job", b"job", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

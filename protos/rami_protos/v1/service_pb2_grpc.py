@@ -73,6 +73,11 @@ class RamiStub:
                 request_serializer=rami__protos_dot_v1_dot_service__pb2.JobReference.SerializeToString,
                 response_deserializer=rami__protos_dot_v1_dot_service__pb2.Job.FromString,
                 _registered_method=True)
+        self.Leave = channel.unary_unary(
+                '/rami.v1.Rami/Leave',
+                request_serializer=rami__protos_dot_v1_dot_service__pb2.LeaveRequest.SerializeToString,
+                response_deserializer=rami__protos_dot_v1_dot_service__pb2.Job.FromString,
+                _registered_method=True)
         self.Resume = channel.unary_unary(
                 '/rami.v1.Rami/Resume',
                 request_serializer=rami__protos_dot_v1_dot_service__pb2.JobReference.SerializeToString,
@@ -154,6 +159,13 @@ class RamiServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Leave(self, request, context):
+        """Withdraws one caller's submission. Pauses the job, unless another caller waits for it or has detached.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Resume(self, request, context):
         """Goes on with a paused job, or starts a cancelled or failed one again.
         """
@@ -224,6 +236,11 @@ def add_RamiServicer_to_server(servicer, server):
             'Pause': grpc.unary_unary_rpc_method_handler(
                     servicer.Pause,
                     request_deserializer=rami__protos_dot_v1_dot_service__pb2.JobReference.FromString,
+                    response_serializer=rami__protos_dot_v1_dot_service__pb2.Job.SerializeToString,
+            ),
+            'Leave': grpc.unary_unary_rpc_method_handler(
+                    servicer.Leave,
+                    request_deserializer=rami__protos_dot_v1_dot_service__pb2.LeaveRequest.FromString,
                     response_serializer=rami__protos_dot_v1_dot_service__pb2.Job.SerializeToString,
             ),
             'Resume': grpc.unary_unary_rpc_method_handler(
@@ -444,6 +461,33 @@ class Rami:
             target,
             '/rami.v1.Rami/Pause',
             rami__protos_dot_v1_dot_service__pb2.JobReference.SerializeToString,
+            rami__protos_dot_v1_dot_service__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Leave(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rami.v1.Rami/Leave',
+            rami__protos_dot_v1_dot_service__pb2.LeaveRequest.SerializeToString,
             rami__protos_dot_v1_dot_service__pb2.Job.FromString,
             options,
             channel_credentials,

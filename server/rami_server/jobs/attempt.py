@@ -12,6 +12,7 @@ from rami_engine.work import Note, Progress, Stage
 from rami_protos.v1 import service_pb2 as pb
 from rami_server.jobs.context import Context
 from rami_server.jobs.job import Job
+from rami_server.jobs.names import Names
 from rami_server.jobs.output import render
 from rami_server.kinds.interface import Output, Work
 from rami_server.status_codes import explain
@@ -104,7 +105,7 @@ class Attempt(Listener):
         with self._job.lock:
             if self._job.attempt is self:
                 self.save(checkpoint)
-                self._job.end(pb.FAILED, message, reason=reason)
+                self._job.end(pb.FAILED, Names(self._job.request, folders=True).put_in(message), reason=reason)
 
     def save(self, checkpoint: Checkpoint) -> None:
         with self._job.lock:

@@ -12,6 +12,7 @@ from rami_protos.v1.file_pb2 import File
 from rami_server import kinds
 from rami_server.jobs.job import Job
 from rami_server.jobs.methods import version_of
+from rami_server.jobs.names import with_aliases
 from rami_server.kinds.interface import Work
 from rami_server.store.database import Database
 from rami_server.store.files import FileStore
@@ -43,7 +44,11 @@ class Context:
 
     def prepare(self) -> Work[Any]:
         kind = self._job.row.kind
-        return kinds.prepare(kind, getattr(self._job.request, kind), self)
+        return kinds.prepare(kind, getattr(with_aliases(self._job.request), kind), self)
+
+    def move_to(self, job: Job) -> None:
+        """What the work says from now on goes into this job's log."""
+        self._job = job
 
     @property
     def seconds(self) -> float:

@@ -1,6 +1,7 @@
 """A job in memory, and what has happened to it since it was last written."""
 
 import dataclasses
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from rami_engine.scheduling import Checkpoint
 from rami_engine.work import Progress
 from rami_protos.v1 import service_pb2 as pb
 from rami_protos.v1.request_pb2 import JobRequest
+from rami_server.jobs.callers import Callers, Claim
 from rami_server.store.records import Change, Event, StoredJob, TracePoint
 
 # Points of a trace lie at least this factor apart in time, which bounds their number in a search of any length.
@@ -27,6 +29,8 @@ class Job:
     def __init__(self, stored: StoredJob, sequence: Iterator[int]) -> None:
         self.row = stored.row
         self.id = stored.row.id
+        self.key = self.id
+        """What the scheduler knows it by."""
         self.request = JobRequest.FromString(stored.request)
         self.events = stored.events
         self.best: Progress | None = decode(stored.best_tree) if stored.best_tree else None
@@ -41,6 +45,12 @@ class Job:
         """The one attempt whose calls still count. `Attempt.of` gives all of it."""
         self.is_redone = False
         """Submitted with --redo since the daemon started, and so to take no result from another job."""
+        self.callers = Callers()
+        if self.row.state == pb.RUNNING and (self.row.detached or self.row.deadline is not None):
+            seconds_left = math.inf if self.row.deadline is None else self.row.deadline - self.row.seconds
+            self.callers.claims[""] = Claim(time.monotonic() + seconds_left, self.row.detached)
+        self.ended_at = math.inf
+        """By the monotonic clock."""
         self.saved_at = 0.0
         self.gone = False
         """Deleted, or replaced by a job that computes it again."""
@@ -73,6 +83,15 @@ class Job:
                 self.attempt.describe_stage(message)
         return message
 
+    def offshoot(self, key: str) -> "Job":
+        """A copy that is never stored. It can end for some callers while the job goes on for the others."""
+        with self.lock:
+            row = dataclasses.replace(self.row, seconds=self.seconds)
+            copy = Job(StoredJob(row, b"", list(self.events)), self._sequence)
+            copy.key, copy.request, copy.contents, copy.best = key, self.request, self.contents, self.best
+        copy.start_clock()
+        return copy
+
     def touch(self) -> Change:
         """Mark the job as changed. The caller holds the lock while it adds to the change."""
         if self._change is None:
@@ -83,7 +102,9 @@ class Job:
         with self.lock:
             change, self._change = self._change, None
             if change and not self.gone:
-                change.row = dataclasses.replace(self.row, seconds=self.seconds)
+                seconds, (detached, left) = self.seconds, self.callers.lasting()
+                deadline = None if left == math.inf else seconds + left
+                change.row = dataclasses.replace(self.row, seconds=seconds, detached=detached, deadline=deadline)
                 if self.best is not self._written_best and self.row.state != pb.SUCCEEDED:
                     change.best_tree, self._written_best = encode(self.best), self.best
             return change
@@ -131,7 +152,7 @@ class Job:
             row, change = self.row, self.touch()
             row.seconds, self._running_since, self.attempt = self.seconds, None, None
             row.state, row.message, row.reason = state, message, reason
-            row.out_of_time, row.deadline = out_of_time, None
+            row.out_of_time, self.callers, self.ended_at = out_of_time, Callers(), time.monotonic()
             if output is not None:
                 self.output = change.output = output
             if state in (pb.SUCCEEDED, pb.CANCELLED):

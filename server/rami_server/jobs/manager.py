@@ -16,6 +16,7 @@ from rami_protos.files import files_in
 from rami_protos.v1 import service_pb2 as pb
 from rami_server.errors import StorageError, UnknownFile, UnknownJob, WrongState
 from rami_server.jobs.attempt import Attempt
+from rami_server.jobs.callers import Claim
 from rami_server.jobs.identity import ID_DIGITS, Identified, identify
 from rami_server.jobs.job import Job
 from rami_server.jobs.methods import carry_over, version_of, why_afresh
@@ -30,6 +31,8 @@ from rami_server.store.records import JobRow, StoredJob
 RUNNING_JOBS = 10_000
 CRASHES = 3
 PAGE_SIZE = 1000
+_OFFSHOOT_SECONDS = 60.0
+"""An offshoot's result is kept for at least this long, if its caller does not fetch it."""
 
 
 class Manager:
@@ -40,6 +43,8 @@ class Manager:
         self.files.sweep()
         self.runner = Runner(scheduler, self.files, database)
         self.writer = Writer(self.store, self.runner)
+        self.offshoots: dict[str, Job] = {}
+        """By token, for the callers whose time limit passed while others wanted the job to go on."""
         self._locks: WeakValueDictionary[str, threading.RLock] = WeakValueDictionary()
         self._locks_lock = threading.Lock()
 
@@ -98,11 +103,12 @@ class Manager:
             known = None if job is None or submission.redo else job.as_message()
             if job is None or submission.redo:
                 job = self._create(wanted, submission, replacing=job, notice=notice)
-            elif job.is_running:
-                if submission.time_limit_seconds or submission.threads:
-                    self._limit_running(job, submission)
-            elif job.row.state != pb.SUCCEEDED and job.row.crashes < CRASHES:
-                self._restart(job, submission)
+            else:
+                self._rename(job, wanted)
+                if job.is_running:
+                    self._join(job, submission)
+                if not job.is_running and job.row.state != pb.SUCCEEDED and job.row.crashes < CRASHES:
+                    self._restart(job, submission)
         if not submission.attached:
             self.writer.flush()
         return job, known
@@ -117,11 +123,28 @@ class Manager:
                 raise WrongState(f"Job {job.id} is not running.")
         return job
 
-    def resume(self, id: str) -> Job:
+    def leave(self, id: str, token: str) -> Job:
+        if offshoot := self.offshoots.pop(token, None):
+            self.runner.withdraw(offshoot)
+        with self._changing(id) as job:
+            with job.lock:
+                job.callers.claims.pop(token, None)
+                is_wanted = bool(job.callers.holding())
+                job.touch()
+            if not is_wanted:
+                self.runner.withdraw(job)
+                if job.is_running:
+                    job.log("Paused.")
+                    job.end(pb.PAUSED)
+        return job
+
+    def resume(self, id: str, caller: pb.Caller) -> Job:
         with self._changing(id) as job:
             if not job.is_running and job.row.state != pb.SUCCEEDED:
                 job.row.crashes = 0
-                self._restart(job, pb.SubmitRequest(threads=job.row.threads))
+                submission = pb.SubmitRequest(threads=job.row.threads, attached=True, caller=caller.token)
+                submission.time_limit_seconds = caller.seconds_left
+                self._restart(job, submission)
         return job
 
     def cancel(self, id: str) -> Job:
@@ -143,8 +166,19 @@ class Manager:
             self.files.release(id, [file.sha256 for file in files_in(job.request)])
 
     def expire(self, job: Job) -> None:
+        """Give the callers whose time limit has passed their result. The job goes on if others want it to."""
         with self._exclusive(job.id):
-            self.runner.expire(job)
+            if not ((attempt := Attempt.of(job)) and self.runner.is_overdue(job)):
+                return
+            with job.lock:
+                are_all_due, tokens = job.callers.are_all_due, job.callers.due_and_waiting()
+            if are_all_due:
+                self.runner.withdraw(job)
+                if job.is_running:
+                    self.runner.wrap_up(job, attempt)
+            # Wrapping up needs what the attempt has found out, so it is the job that takes a new one.
+            elif not self.writer.fault and self._renew(job) and tokens:
+                self._branch_off(job, attempt, tokens)
 
     def recover(self, job: Job) -> None:
         """Go on with a job that ran when the last daemon ended."""
@@ -223,10 +257,14 @@ class Manager:
         self._admit()
         row = JobRow(id=wanted.id, kind=wanted.kind, name=wanted.name, submitted_at=time.time())
         row.method = version_of(wanted.kind)
-        row.threads, row.deadline = submission.threads, submission.time_limit_seconds or None
+        row.threads = submission.threads
         request = wanted.request.SerializeToString()
         job = Job(StoredJob(row, request), self._sequence)
         job.start_clock()
+        if replacing:
+            with replacing.lock:
+                job.callers.claims = replacing.callers.holding()
+        claim = _claim(job, submission)
         if notice:
             job.log(notice)
         job.contents, job.is_redone = wanted.files, submission.redo
@@ -239,6 +277,7 @@ class Manager:
         if wanted.kind == "loci":
             self.writer.flush()  # So that it finds the loci of a job that has only just ended.
         attempt = self.runner.prepare(job)
+        claim.expect_call()
         change = job.touch()
         change.erase, change.request, change.files = replacing is not None, request, wanted.files
         if replacing:
@@ -258,32 +297,67 @@ class Manager:
         attempt = self.runner.prepare(job)
         checkpoint = self._saved_work(job, attempt)
         with job.lock:
-            self._set_limits(job, submission.threads, submission.time_limit_seconds)
-            job.row.state = pb.RUNNING
+            _claim(job, submission)
+            job.row.state, job.row.threads = pb.RUNNING, submission.threads
             job.log("Resumed.")
         self.writer.keep(job)
         self.runner.start(job, attempt, checkpoint)
 
-    def _limit_running(self, job: Job, submission: pb.SubmitRequest) -> None:
-        """A second submission's limits replace the first's."""
-        changes_threads = submission.threads not in (0, job.row.threads)
+    def _rename(self, job: Job, wanted: Identified) -> None:
+        """A job goes by the names of its latest submission."""
         with job.lock:
-            self._set_limits(job, submission.threads or job.row.threads, submission.time_limit_seconds)
-        if changes_threads and (attempt := Attempt.of(job)) and not (attempt.is_finishing or attempt.wraps_up):
-            fresh = self.runner.prepare(job)
-            self.runner.withdraw(job)
-            try:
-                self.writer.flush()
-                checkpoint = self.store.checkpoint(job.id)
-            except StorageError:
-                job.end(pb.PAUSED)
-                raise
-            if job.is_running:
-                self.runner.start(job, fresh, checkpoint)
+            if wanted.request == job.request:
+                return
+            job.request, job.row.name = wanted.request, wanted.name
+            job.touch().request = wanted.request.SerializeToString()
+        self.writer.keep(job)
 
-    @staticmethod
-    def _set_limits(job: Job, threads: int, seconds: float) -> None:
-        job.row.threads = threads
-        if seconds:
-            job.row.deadline = job.seconds + seconds
+    def _join(self, job: Job, submission: pb.SubmitRequest) -> None:
+        """A new ceiling replaces the job's, but takes no threads from a caller that waits."""
+        with job.lock:
+            before = job.row.threads
+            if any(claim.calls for claim in job.callers.claims.values()):
+                job.row.threads = before and submission.threads and max(before, submission.threads)
+            else:
+                job.row.threads = submission.threads or before
+            claim, attempt = _claim(job, submission), Attempt.of(job)
+        if attempt and attempt.wraps_up:
+            self.expire(job)
+        elif attempt and job.row.threads != before and not attempt.is_finishing:
+            self._renew(job)
+        claim.expect_call()
+
+    def _renew(self, job: Job) -> bool:
+        """Give a running job a new attempt, from where it is. False if it has ended meanwhile."""
+        fresh = self.runner.prepare(job)
+        self.runner.withdraw(job)
+        if not job.is_running:
+            return False
+        try:
+            self.writer.flush()
+            checkpoint = self.store.checkpoint(job.id)
+        except StorageError:
+            job.end(pb.PAUSED)
+            raise
+        self.runner.start(job, fresh, checkpoint)
+        return True
+
+    def _branch_off(self, job: Job, attempt: Attempt, tokens: list[str]) -> None:
+        for token, earlier in list(self.offshoots.items()):
+            if time.monotonic() - earlier.ended_at > _OFFSHOOT_SECONDS:
+                self.offshoots.pop(token, None)
+        offshoot = job.offshoot(f"{job.id}/{tokens[0]}")
+        with job.lock:
+            for token in tokens:
+                self.offshoots[token] = offshoot
+                job.callers.claims.pop(token, None)
+            job.touch()
+        self.runner.wrap_up(offshoot, attempt)
+
+
+def _claim(job: Job, submission: pb.SubmitRequest) -> Claim:
+    # Without a token there is no telling whether the caller still waits.
+    is_detached = not (submission.attached and submission.caller)
+    with job.lock:
         job.touch()
+        return job.callers.add(submission.caller, submission.time_limit_seconds or math.inf, is_detached=is_detached)

@@ -7,6 +7,7 @@ from typing import Any
 from rami_engine.pipeline import native
 from rami_protos import VERSION
 from rami_server.jobs.job import Job
+from rami_server.jobs.names import first_alias
 from rami_server.kinds.interface import Output
 
 SUMMARY = "json"
@@ -18,7 +19,7 @@ def render(output: Output, job: Job, warnings: Sequence[str], *, complete: bool)
     """The result's files by name, with the summary and the log."""
     common = {"job": job.id, "version": VERSION, "seconds": job.seconds, "warnings": warnings, "complete": complete}
     common["method_version"] = job.row.method
-    lines = [f"Rami {VERSION}: {job.row.kind} {job.row.name}, job {job.id}, seed {job.request.seed}\n"]
+    lines = [f"Rami {VERSION}: {job.row.kind} {first_alias(job.request)}, job {job.id}, seed {job.request.seed}\n"]
     lines += [
         f"[{event.seconds:9.2f} s] {'Warning: ' * event.warning}{event.message or event.stage}\n"
         for event in list(job.events)

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rami_engine import scheduling
+from rami_engine.errors import RamiError
 from rami_engine.scheduling import Checkpoint, Scheduler
 from rami_engine.work import Plan
 from rami_protos.v1 import service_pb2 as pb
@@ -12,6 +13,7 @@ from rami_server.errors import WrongState
 from rami_server.jobs.attempt import OUT_OF_TIME, UNFINISHED, Attempt
 from rami_server.jobs.context import Context, dataset_key
 from rami_server.jobs.job import Job
+from rami_server.jobs.names import Names
 from rami_server.jobs.output import render
 from rami_server.store.database import Database
 from rami_server.store.files import FileStore
@@ -32,7 +34,11 @@ class Runner:
     def prepare(self, job: Job) -> Attempt:
         """Reads and checks the job's input."""
         context = Context(job, self.scheduler, self._files, self._database)
-        return Attempt(job, context, context.prepare(), self._finishers)
+        try:
+            return Attempt(job, context, context.prepare(), self._finishers)
+        except RamiError as error:
+            error.args = (Names(job.request, folders=True).put_in(str(error)),)
+            raise
 
     def start(self, job: Job, attempt: Attempt, checkpoint: Checkpoint) -> None:
         with job.lock:
@@ -50,7 +56,7 @@ class Runner:
     def withdraw(self, job: Job) -> None:
         """Save the job's work. The caller then ends the job, or gives it a new attempt."""
         with self._order:
-            checkpoint = self.scheduler.withdraw(job.id)
+            checkpoint = self.scheduler.withdraw(job.key)
             with job.lock:
                 if attempt := Attempt.of(job):
                     attempt.save(checkpoint)
@@ -64,20 +70,19 @@ class Runner:
                     attempt.save(checkpoint)
 
     def is_overdue(self, job: Job) -> bool:
-        attempt, deadline = Attempt.of(job), job.row.deadline
-        if attempt is None or deadline is None or attempt.wraps_up or attempt.is_finishing or job.seconds < deadline:
-            return False
+        """Whether the callers' time limits ask for something that is not yet under way."""
+        with job.lock:
+            attempt, callers = Attempt.of(job), job.callers
+            if attempt is None or attempt.wraps_up:
+                return attempt is not None and bool(callers.holding()) and not callers.are_all_due
+            if attempt.is_finishing or not (callers.are_all_due or callers.due_and_waiting()):
+                return False
         # A kind that needs a tree to show goes on until it has one.
         return bool(attempt.work.wrap_up or job.best or not attempt.work.best_so_far)
 
-    def expire(self, job: Job) -> None:
-        """Pause a job whose time limit has passed, with as good a result as its kind can give."""
-        attempt = Attempt.of(job)
-        if attempt is None or not self.is_overdue(job):
-            return
-        self.withdraw(job)
-        if not job.is_running:
-            return
+    def wrap_up(self, job: Job, attempt: Attempt) -> None:
+        """Pause a job whose time limit has passed, with as good a result as the withdrawn attempt can give."""
+        attempt.context.move_to(job)
         work, best = attempt.work, job.best
         last = job.attempt = Attempt(job, attempt.context, work, self._finishers, wraps_up=True)
         if work.wrap_up:
@@ -100,7 +105,7 @@ class Runner:
         data: dict[str, Any] = {} if dataset is None else {"dataset": dataset, "dataset_key": dataset_key(dataset)}
         self.scheduler.submit(
             scheduling.Job(
-                id=job.id,
+                id=job.key,
                 plan=plan,
                 listener=attempt,
                 results=checkpoint.results,

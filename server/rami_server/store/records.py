@@ -34,6 +34,8 @@ class JobRow:
     """Unused, but part of the schema."""
     method: int = 1
     """The version of its kind's method that last worked on it."""
+    detached: bool = False
+    """A caller wants it to run, though it may not be waiting."""
 
     def as_message(self) -> pb.Job:
         return pb.Job(**{name: value for name, value in vars(self).items() if name in pb.Job.DESCRIPTOR.fields_by_name})

@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import Boolean, Column, Float, ForeignKey, Integer, LargeBinary, MetaData, Table, Text
 
-REVISION = "0004"
+REVISION = "0005"
 PART_BYTES = 8 << 20
 """Files are stored in parts, because SQLite's values end at 1 GB."""
 
@@ -46,6 +46,7 @@ jobs = Table(
     _required("crashes", Integer),
     _required("notes", Integer),
     _required("method", Integer, server_default="1"),
+    _required("detached", Boolean, server_default="0"),
 )
 requests = Table("requests", metadata, _job(), _required("data", LargeBinary))
 units = Table(
