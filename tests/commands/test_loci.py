@@ -51,6 +51,18 @@ def test_each_locus_gets_what_infer_gives_it_and_a_bad_one_stops_none(cli, clien
     assert (rows[2]["taxa"], rows[2]["sites"], rows[0]["line"]) == ("7", "500", "")
 
 
+def test_a_taxon_has_one_name_in_all_trees(client, genes, tmp_path):
+    folder = tmp_path / "genes"
+    (folder / "g1.fasta.reduced").write_bytes(fasta({name: genes["g1"][name] for name in "abcde"}))
+    (folder / "g3.fasta").write_bytes(fasta(genes["g3"]).replace(b">a", b">_R_a"))
+    (folder / "g4.fasta").write_bytes(fasta(genes["g4"] | {"b paralog": genes["g4"]["h"]}))
+    found = client.loci(folder, outgroup="a", **QUICK)
+    g1, _, g3, g4 = found["loci"]
+    assert tip_names(g1["tree"]) == tip_names(g3["tree"]) == list("abcdefgh") and not g3["warnings"]
+    assert 'g4.fasta has the sample "b" 2 times' in g4["error"]
+    assert all(any(piece in warning for warning in found["warnings"]) for piece in ("a copy of another", "_R_a"))
+
+
 def test_the_partitions_of_a_matrix_are_the_same_loci(client, genes, tmp_path):
     matrix = fasta({name: "".join(own[name] for own in genes.values()) for name in sorted(genes["g1"])})
     scheme = "".join(f"DNA, {name} = {500 * at + 1}-{500 * at + 500}\n" for at, name in enumerate(genes)).encode()

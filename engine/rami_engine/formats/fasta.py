@@ -12,6 +12,7 @@ from rami_engine.formats.rows import check_size, stack_sequences
 from rami_engine.formats.text import line_at
 
 COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)
+_HEADER = re.compile(r"^[^\S\n]*+>(.*)", re.MULTILINE)
 
 
 def header_starts(text: str) -> list[int]:
@@ -29,6 +30,10 @@ def names_of(headers: Sequence[str]) -> tuple[str, ...]:
     """The first words, unless two are the same."""
     names = tuple(header.split(None, 1)[0] if header else "" for header in headers)
     return names if len(set(names)) == len(names) else tuple(headers)
+
+
+def read_headers(text: str) -> list[str]:
+    return [header.strip() for header in _HEADER.findall(text)]
 
 
 def read_fasta(text: str, source: str) -> Alignment:

@@ -11,8 +11,10 @@ from rami_engine.alignment.alignment import Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
 from rami_engine.formats.builder import PartitionBuilder
+from rami_engine.formats.collection import as_loci
 from rami_engine.formats.layout import Layout, Reading, lay_out, model_and_scheme
 from rami_engine.formats.nexus_writer import write_region
+from rami_engine.formats.reference import read_reference
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.locus import InferLocus, file_of, frozen
 from rami_engine.pipeline.options import Data, InferOptions
@@ -41,11 +43,13 @@ class Locus:
     settings: _Settings
     fault: Callable[[], str | None] | None = None
     """For a part of a matrix: what is wrong with it, by the lines and sites of the user's file."""
+    renamed: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @property
     def key(self) -> str:
         """From all that the result depends on, and so the same in every job."""
-        return f"{KEY_START}{self.sha256[:32]}{self.settings.digest}"
+        names = hashlib.sha256(encode(self.renamed)).hexdigest()[:16] if self.renamed else ""
+        return f"{KEY_START}{self.sha256[:32]}{self.settings.digest}{names}"
 
     def unit(self, priority: int) -> InferLocus:
         own = self.settings
@@ -56,6 +60,7 @@ class Locus:
             options=own.options,
             seed=own.seed,
             data_type=own.data_type,
+            renamed=self.renamed,
         )
 
 
@@ -65,7 +70,7 @@ def _settings(options: InferOptions, seed: int, data_type: DataType | None) -> _
 
 
 def find_loci(options: InferOptions, job: Host) -> list[Locus]:
-    """The files of a folder are not read here, so a bad one stops no other, and a known one costs nothing."""
+    """Of a folder's files only the names are taken here, so a bad one stops no other."""
     data = options.data
     if any(data.constant_sites):
         raise InputError("--constant-sites is for one alignment. Give each locus a model with +ASC_STAM{a/c/g/t}.")
@@ -75,11 +80,11 @@ def find_loci(options: InferOptions, job: Host) -> list[Locus]:
     needs_matrix = data.partitions or data.mask or data.site_weights or model_and_scheme(reading, {})[1]
     if data.parts and not needs_matrix:
         settings = _settings(dataclasses.replace(options, data=own), job.seed, job.data_type)
-        return [
-            Locus(part.name, part.file.name or part.name, part.file.sha256, part.file.read, settings)
-            for part in data.parts
-            if part.file
-        ]
+        digests = {part: given.file.sha256 for part, given in zip(reading.parts, data.parts, strict=True) if given.file}
+        loci, warnings = as_loci(reading.parts, reading.reference and read_reference(reading.reference))
+        for warning in warnings:
+            job.warn(warning)
+        return [Locus(part.name, part.source, digests[part], part.read, settings, renamed=own) for part, own in loci]
     if data.site_frequencies:
         raise InputError("Site profiles are for one alignment. Leave them out, or give the loci --pmsf.")
     # Each locus is split by codon position on its own.

@@ -17,6 +17,7 @@ from rami_engine.alignment.subset import with_taxa
 from rami_engine.errors import InputError, RamiError
 from rami_engine.formats.load import Loaded, oddities
 from rami_engine.formats.newick import write_newick
+from rami_engine.formats.shared_taxa import check_once
 from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.formats.trees import read_trees
 from rami_engine.pipeline import inputs
@@ -90,6 +91,7 @@ def _thawed(value: Any, annotation: Any) -> Any:
 class _Host(Watcher):
     seed: int
     data_type: DataType | None
+    renamed: Mapping[str, str]
     memory_budget: int = 1 << 62
     """Not the unit's share, which must not influence its result."""
     warnings: dict[str, None] = field(default_factory=dict)
@@ -97,9 +99,9 @@ class _Host(Watcher):
 
     def resident(self, key: Hashable, build: Callable[[], Value], size: Callable[[Value], int]) -> Value:
         """Keeps one thing, the locus's data, and keeps them as a gene tree needs them."""
-        if isinstance(value := self._loaded or build(), Loaded):
-            value = self._loaded = _without_blank_taxa(value)
-        return typing.cast(Value, value)
+        if self._loaded is None and isinstance(value := build(), Loaded):
+            self._loaded = _with_names(_without_blank_taxa(value), self.renamed)
+        return typing.cast(Value, self._loaded or value)
 
     def log(self, message: str) -> None:
         pass
@@ -122,6 +124,8 @@ class InferLocus(Unit[dict[str, Any]]):
     """`InferOptions` with no alignment, `frozen`."""
     seed: int
     data_type: DataType | None = None
+    renamed: dict[str, str] = field(default_factory=dict)
+    """The names that the other loci spell differently."""
 
     def memory(self, dataset: Dataset) -> Memory:
         """From the file's size, since the job has no dataset of this locus."""
@@ -132,7 +136,7 @@ class InferLocus(Unit[dict[str, Any]]):
         return (yield from apart(self, self._infer, workspace, state))
 
     def _infer(self, workspace: Workspace, state: State) -> Steps[dict[str, Any]]:
-        host = _Host(self.seed, self.data_type)
+        host = _Host(self.seed, self.data_type, self.renamed)
         try:
             work = prepare_infer(self._options(host), host)
             assert work.plan is not None and work.dataset is not None
@@ -174,6 +178,12 @@ def _without_blank_taxa(loaded: Loaded) -> Loaded:
     dataset, moot = with_taxa(loaded.dataset, kept), oddities(loaded.dataset)
     warnings = [warning for warning in loaded.warnings if warning not in moot] + oddities(dataset)
     return dataclasses.replace(loaded, dataset=dataset, warnings=tuple(warnings))
+
+
+def _with_names(loaded: Loaded, renamed: Mapping[str, str]) -> Loaded:
+    names = tuple(renamed.get(name, name) for name in loaded.dataset.names)
+    check_once(SOURCE, loaded.dataset.names, names)
+    return dataclasses.replace(loaded, dataset=dataclasses.replace(loaded.dataset, names=names))
 
 
 def _restricted(file: File | None, names: tuple[str, ...]) -> File | None:

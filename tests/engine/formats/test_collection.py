@@ -1,10 +1,13 @@
 """One alignment from several files."""
 
+import random
+
 import pytest
 
 from rami_engine.formats.collection import Part
 from rami_engine.formats.load import load
 from rami_engine.formats.text import Source
+from rami_options.keywords.folders import part_names
 from tests.reading import fasta, layout_of, read, refused, rows_of
 
 FILES = {
@@ -75,3 +78,88 @@ def test_names_that_differ_by_case_or_punctuation():
 def test_the_same_oddity_in_many_files_is_one_warning():
     (warning,) = folder({f"g{number}": "Title\n" + FILES["g1.fasta"] for number in range(30)}).warnings
     assert "29 more" in warning
+
+
+def gene(*headers, seed=0, sites=30):
+    generator = random.Random(seed)
+    return fasta({header: "".join(generator.choices("ACGT", k=sites)) for header in headers})
+
+
+def as_sets(files):
+    sets = "".join(f"charset set{number} = {name}: *;" for number, name in enumerate(files))
+    return read(f"#nexus\nbegin sets; {sets} end;", named={name: text.encode() for name, text in files.items()})
+
+
+@pytest.mark.parametrize("join", [folder, as_sets])
+@pytest.mark.parametrize(
+    ("one", "two"),
+    [
+        (["oak", "ash", "elm"], ["oak", "ash", "elm", "oak paralog"]),
+        (["oak single_hit", "ash multi_hit"], ["oak single_hit", "ash single_hit", "oak multi_hit"]),
+        (["oak len=1", "ash len=2"], ["oak len=3", "oak len=4", "ash len=5"]),
+        (["oak", "ash"], ["oak", "_R_oak", "ash"]),
+    ],
+)
+def test_a_repeated_sample_is_refused(join, one, two):
+    with refused('y.fa has the sample "oak" 2 times'):
+        join({"x.fa": gene(*one), "y.fa": gene(*two, seed=1)})
+
+
+@pytest.mark.parametrize("join", [folder, as_sets])
+@pytest.mark.parametrize(
+    ("one", "two", "taxa", "said"),
+    [
+        (["oak", "_R_ash", "_R_elm"], ["_R_oak x", "ash", "_R_elm"], ["oak", "ash", "elm"], '"_R_"'),
+        (["Acer rubrum", "Acer negundo"], ["Acer rubrum", "Ilex opaca"], [..., "Ilex opaca"], "whole header"),
+        (["Acer rubrum", "Acer negundo"], ["Acer nigrum", "_R_Acer rubrum"], [..., "Acer nigrum"], "whole header"),
+        (["plot 1", "plot 2", "out"], ["plot 2", "out"], [...], "whole header"),
+    ],
+)
+def test_a_taxon_has_one_name_in_all_files(join, one, two, taxa, said):
+    loaded = join({"x.fa": gene(*one), "y.fa": gene(*two, seed=1)})
+    assert list(loaded.dataset.names) == (one + taxa[1:] if ... in taxa else taxa)
+    assert any(said in warning for warning in loaded.warnings)
+
+
+def test_a_blank_in_one_file_matches_an_underscore_in_another():
+    loaded = folder({"x": "2 2\nAcer rubrum  AC\nb  AG\n", "y": ">b\nT\n>Acer_rubrum\nC\n"})
+    assert rows_of(loaded) == {"Acer rubrum": "ACC", "b": "AGT"}
+
+
+@pytest.mark.parametrize("join", [folder, as_sets])
+def test_files_that_share_no_taxon(join):
+    files = {"x.fa": gene("a1", "b1"), "y.fa": gene("a2", "b2", seed=1)}
+    with refused("No name is in two", 'x.fa has "a1", y.fa has "a2"', "rami loci"):
+        join(files)
+    with refused("No name is in two", "put them in one file"):
+        join({"x.fa": gene("a"), "y.fa": gene("b")})
+    assert 'No taxon of "y.fa" is in the other' in join(files | {"z.fa": gene("a1", "c1", seed=2)}).warnings[0]
+    assert not join(files | {"z.fa": gene("a1", "b2", seed=2)}).warnings
+
+
+WHOLE = {"a": "ACGT-TTGCA" * 3, "b": "ACGANTTGCC" * 3, "twin": "ACGT-TTGCA" * 3, "c": "TCGA?TAGCN" * 3}
+REDUCED = "3 27\n" + "".join(f"{name} {(row[:4] + row[5:10]) * 3}\n" for name, row in WHOLE.items() if name != "twin")
+
+
+def beside(name, text, **options):
+    files = {"g1.fasta": fasta(WHOLE), name: text, "g2.fasta": gene(*WHOLE)}
+    names = part_names(list(files))
+    parts = [Part(own, file, text.encode) for own, (file, text) in zip(names, files.items(), strict=True)]
+    return load(None, parts=parts, **options)
+
+
+@pytest.mark.parametrize("is_folder", [True, False])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("g1.fasta.reduced", REDUCED), ("g1.phy", REDUCED.replace("N", "-")), ("g1_again.fa", fasta(WHOLE).lower())],
+)
+def test_a_copy_is_passed_over(name, text, is_folder):
+    loaded = beside(name, text, is_folder=is_folder)
+    assert (len(loaded.dataset.partitions), loaded.columns) == (2, 60)
+    assert f'(a copy of another): "{name}"' in loaded.warnings[0]
+
+
+def test_a_trimmed_copy_is_refused_and_a_namesake_is_a_locus():
+    with refused("g1.fasta-gb is a trimmed copy of g1.fasta"):
+        beside("g1.fasta-gb", fasta({name: row[2:12] + row[14:] for name, row in WHOLE.items()}))
+    assert beside("g1_intron.fasta", gene(*WHOLE, seed=1)).columns == 90
