@@ -1,7 +1,7 @@
 """The gRPC protocol between Rami's clients and its daemon."""
 
 VERSION = "0.1.0"
-"""The release, for all four packages."""
+"""The release, for all the packages."""
 
 VERSION_KEY = "rami-version"
 ERROR_DOMAIN = "rami"

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import re
 import shlex
 from pathlib import Path
 
@@ -11,8 +12,10 @@ import pytest
 import rami
 import rami_engine
 from rami.cli import rami as command_line
+from rami.cli.help import HeadedOption
 from rami.requests.inference import infer_request
 from rami.requests.placement import place_request
+from rami_protos.v1.request_pb2 import JobRequest
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "example.fasta"
@@ -114,3 +117,45 @@ def test_several_masks_and_queries_all_travel(request_of):
     assert [file.content for file in (sent.place.queries, *sent.place.more_queries)] == [b"b.fa", b"a.fa", b"p.txt"]
     assert [file.content for file in (sent.place.data.mask, *sent.place.data.more_masks)] == [b"m.bed", b"p.txt"]
     assert sent == place_request("a.fa", "t.nwk", ["b.fa", "a.fa", "p.txt"], mask=("m.bed", Path("p.txt")))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "fields", "message"),
+    [
+        ({"strategy": "slow"}, None, "--strategy cannot be 'slow'. Choose from auto, fast,"),
+        ({"support": ["fbp", "bayes"]}, None, "--support cannot be 'bayes'"),
+        ({"brlen": "loose"}, {"branches": {"linkage": "loose"}}, "--brlen cannot be 'loose'"),
+        ({"min_branch": 0}, {"branches": {"minimum": 0}}, "--min-branch is 0. Give a number above 0."),
+        ({"spr_radius": 0}, None, "--spr-radius is 0"),
+        ({"epsilon": float("nan")}, None, "--epsilon is nan"),
+        ({"epsilon": float("inf")}, None, "--epsilon is inf"),
+        ({"alrt_replicates": 99}, None, "--alrt-replicates is 99. Give a number from 100 up."),
+    ],
+)
+def test_the_client_the_daemon_and_the_library_refuse_alike(client, keywords, fields, message):
+    raw = JobRequest(infer={"data": {"alignment": {"content": EXAMPLE.read_bytes()}}, **(fields or keywords)})
+    for call in (
+        lambda: infer_request(EXAMPLE, **keywords),
+        lambda: client.submit(raw),
+        lambda: rami_engine.infer(EXAMPLE, **keywords),
+    ):
+        with pytest.raises((rami.InputError, rami_engine.InputError), match=re.escape(message)):
+            call()
+
+
+def test_a_request_says_so_when_it_ignores_a_keyword():
+    with pytest.warns(UserWarning, match="no option 'stratgy'. Did you mean 'strategy'"):
+        assert infer_request(EXAMPLE, stratgy="fast") == infer_request(EXAMPLE)
+
+
+def test_the_manual_names_every_declared_flag():
+    named = set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "commands.md").read_text()))
+    flags = {
+        flag
+        for command in COMMANDS.values()
+        for own in command.params
+        if isinstance(own, HeadedOption)
+        for flag in own.secondary_opts or own.opts
+        if flag.startswith("--")
+    }
+    assert len(flags) > 60 and sorted(flags - named) == []

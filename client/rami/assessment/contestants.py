@@ -13,9 +13,11 @@ from typing import Any
 
 from rami.assessment.case import ALIGNMENT, IQTREE_PARTITIONS, KNOWN_TREE, Case
 from rami.errors import InputError
+from rami_options import inference
 
-STRATEGIES = ("fast", "auto", "adaptive", "simplified", "standard")
-RULES = ("off", "sn-normal", "sn-rell", "kh", "kh-mult")
+STRATEGIES = tuple(dict.fromkeys(("fast", *inference.STRATEGIES)))
+"""The quickest first."""
+RULES = inference.STOP_RULES
 EXECUTABLES = {
     "raxml-ng": ("raxml-ng",),
     "iqtree": ("iqtree2", "iqtree3", "iqtree"),
