@@ -17,10 +17,11 @@ from rami_engine.formats.nexus_writer import write_region
 from rami_engine.formats.reference import read_reference
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.locus import InferLocus, file_of, frozen
-from rami_engine.pipeline.options import Data, InferOptions
 from rami_engine.pipeline.work import Host
 from rami_engine.plain import encode
 from rami_engine.wording import shown
+from rami_options.data import Data
+from rami_options.inference import InferOptions
 
 KEY_START = "locus/"
 

@@ -23,7 +23,6 @@ from rami_engine.formats.trees import read_trees
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.infer import prepare_infer
 from rami_engine.pipeline.inference import Inference
-from rami_engine.pipeline.options import File, InferOptions
 from rami_engine.pipeline.support_output import describe_support
 from rami_engine.pipeline.work import lines, native
 from rami_engine.plain import encode, plain
@@ -34,6 +33,8 @@ from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan
 from rami_engine.work.strands import Returned, Strands, Watcher, Wish
 from rami_engine.work.unit import Progress, State, Steps, Unit, Value, Workspace
+from rami_options.declaring import File
+from rami_options.inference import InferOptions
 
 SOURCE = "\N{OBJECT REPLACEMENT CHARACTER}"
 """Stands for the file's name in a result's messages, so that a result serves a renamed file too."""
