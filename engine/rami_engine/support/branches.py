@@ -25,19 +25,19 @@ def support_label(metric: str, percent: float) -> str:
     return f"{percent:.1f}" if metric == "sh-alrt" else str(math.floor(percent + 0.5))
 
 
-def _in_preorder(splits: Splits) -> Splits:
+def in_preorder(splits: Splits) -> Splits:
     order = preorder(splits)
     return Splits(splits.order, splits.starts[order], splits.ends[order], splits.branches[order])
 
 
-def _misses(reference: Splits, replicate: Splits, *, transfer: bool) -> NDArray[np.int32]:
+def misses_of(reference: Splits, replicate: Splits, *, transfer: bool) -> NDArray[np.int32]:
     """[branch]. 0 where the replicate has the branch; elsewhere 1, or the transfer distance."""
     places = np.searchsorted(replicate.distinct, reference.hashes)
     misses = (places == np.searchsorted(replicate.distinct, reference.hashes, side="right")).astype(np.int32)
     if transfer:
         from rami_engine.kernels.sets.transfer import transfer_distances
 
-        other, positions = _in_preorder(replicate), np.empty_like(replicate.order)
+        other, positions = in_preorder(replicate), np.empty_like(replicate.order)
         positions[replicate.order] = np.arange(reference.taxa)
         transfer_distances(
             positions[reference.order], reference.starts, reference.ends, other.starts, other.ends, misses
@@ -69,12 +69,12 @@ class BranchSupport(Unit[NDArray[np.float64]]):
     def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.float64]]:
         tree = self.reference
         names = [tree.labels[tip] for tip in tree.tips] if isinstance(tree, Tree) else []
-        reference = _in_preorder(*_splits((tree,), names))
+        reference = in_preorder(*_splits((tree,), names))
         batch = min(500, max(1, _TAXA_PER_STEP // reference.taxa))
         misses = state.get("missed", np.zeros(len(reference.branches), dtype=np.int64))
         for start in range(state.get("counted", 0), len(self.replicates), batch):
             for replicate in _splits(self.replicates[start : start + batch], names):
-                misses = misses + _misses(reference, replicate, transfer=self.transfer)
+                misses = misses + misses_of(reference, replicate, transfer=self.transfer)
             state.update(counted=start + batch, missed=misses)
             yield Progress()
 

@@ -14,6 +14,7 @@ from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 _TIPS_PER_STEP = 100_000
+_PARTS = 10**9
 
 
 @plain
@@ -41,6 +42,11 @@ class SplitTable:
         splits = self._splits if among is None else self._splits[among[self._owners]]
         return np.bincount(splits, minlength=len(self._sizes))
 
+    def shares(self, weights: Sequence[float]) -> NDArray[np.intp]:
+        """[split]. The weight of the trees that hold it, in whole parts of `_PARTS`, so that a half is exactly one."""
+        sums = np.bincount(self._splits, np.array(weights)[self._owners], len(self._sizes))
+        return np.rint(_PARTS * sums / sum(weights)).astype(np.intp)
+
     def greedy(self, counts: NDArray[np.intp], *, least: int = 1) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
         """From the commonest split down to a count of `least`, take each that fits those taken before.
 
@@ -56,7 +62,12 @@ class SplitTable:
 
 
 def consensus_tree(
-    trees: Sequence[Splits], names: Sequence[str], rule: Rule = Rule.MAJORITY, *, threshold: float = 50.0
+    trees: Sequence[Splits],
+    names: Sequence[str],
+    rule: Rule = Rule.MAJORITY,
+    *,
+    threshold: float = 50.0,
+    weights: Sequence[float] = (),
 ) -> Tree:
     """A tree without lengths, whose labels give the percentage of the trees that hold each branch.
 
@@ -65,12 +76,12 @@ def consensus_tree(
     if len(names) < 3:
         labels = ("", *names)
         return Tree(np.array([-1] + [0] * len(names), dtype=np.int32), np.full(len(labels), np.nan), labels)
-    majority = min(len(trees), int(len(trees) * threshold / 100) + 1)
     table = SplitTable(trees)
-    counts = table.counts()
-    least = {Rule.STRICT: len(trees), Rule.MAJORITY: majority, Rule.EXTENDED: 1}[rule]
+    counts, total = (table.shares(weights), _PARTS) if weights else (table.counts(), len(trees))
+    majority = min(total, int(total * threshold / 100) + 1)
+    least = {Rule.STRICT: total, Rule.MAJORITY: majority, Rule.EXTENDED: 1}[rule]
     splits, parents = table.greedy(counts, least=least)
-    labels = (*names, "", *(support_label("fbp", 100 * count / len(trees)) for count in counts[splits].tolist()))
+    labels = (*names, "", *(support_label("fbp", 100 * count / total) for count in counts[splits].tolist()))
     return _in_preorder(parents.tolist(), labels, root=len(names))
 
 
@@ -107,8 +118,10 @@ class Consensus(Unit[Tree]):
     """Over the same taxa."""
     rule: Rule = Rule.MAJORITY
     threshold: float = 50.0
+    weights: tuple[float, ...] = ()
+    """Of each tree, unless all count once."""
 
     def run(self, workspace: Workspace, state: State) -> Steps[Tree]:
         names = sorted(self.trees[0].labels[tip] for tip in self.trees[0].tips)
         splits = yield from splits_in_steps(self.trees, names)
-        return consensus_tree(splits, names, self.rule, threshold=self.threshold)
+        return consensus_tree(splits, names, self.rule, threshold=self.threshold, weights=self.weights)

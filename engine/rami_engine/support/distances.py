@@ -11,7 +11,7 @@ from rami_engine.plain import plain
 from rami_engine.support.consensus import splits_in_steps
 from rami_engine.support.quartets import MOST_TAXA, Forks, count_differing
 from rami_engine.trees.names import tip_names
-from rami_engine.trees.splits import rf_distance
+from rami_engine.trees.splits import rf_distance, tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Note, Plan, run_all
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
@@ -25,7 +25,10 @@ _WORK_PER_STEP = 50_000_000
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PairDistances(Unit[NDArray[np.int64]]):
-    """[pair, measure]: the Robinson-Foulds distance, and the number of differing quartets, or 0 if not asked for."""
+    """[pair, measure]: the Robinson-Foulds distance, and the number of differing quartets, or 0 if not asked for.
+
+    Two trees are compared on the taxa that they share.
+    """
 
     trees: tuple[Tree, ...]
     pairs: NDArray[np.int64]
@@ -33,15 +36,24 @@ class PairDistances(Unit[NDArray[np.int64]]):
     quartets: bool
 
     def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.int64]]:
-        splits = yield from splits_in_steps(self.trees, tip_names(self.trees[0]))
+        names = [tip_names(tree) for tree in self.trees]
+        is_complete = len(set(map(frozenset, names))) == 1
+        splits = (yield from splits_in_steps(self.trees, names[0])) if is_complete else []
         forks = [Forks(tree) for tree in splits] if self.quartets else []
-        batch = max(1, _WORK_PER_STEP // max(200, splits[0].taxa) ** 2)
+        batch = max(1, _WORK_PER_STEP // max(200, *map(len, names)) ** 2)
         found = state.get("found", np.empty((0, 2), dtype=np.int64))
         while len(found) < len(self.pairs):
             rows = []
             for first, second in self.pairs[len(found) : len(found) + batch].tolist():
-                differing = (yield from count_differing(forks[first], forks[second])) if forks else 0
-                rows.append((rf_distance(splits[first], splits[second]), differing))
+                if is_complete:
+                    pair, forked = [splits[first], splits[second]], forks and [forks[first], forks[second]]
+                elif len(shared := sorted(set(names[first]).intersection(names[second]))) >= 4:
+                    pair = [tree_splits(self.trees[tree], shared) for tree in (first, second)]
+                    forked = [Forks(tree) for tree in pair if self.quartets]
+                else:
+                    rows.append((0, 0))
+                    continue
+                rows.append((rf_distance(*pair), (yield from count_differing(*forked)) if forked else 0))
             state["found"] = found = np.concatenate((found, rows))
             yield Progress()
         return found

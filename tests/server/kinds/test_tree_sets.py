@@ -107,3 +107,33 @@ def test_bad_options_are_explained(client):
         client.consensus(THREE, rule="strict", threshold=70)
     with pytest.raises(InputError, match="needs the alignment"):
         client.support("(a,b,c);", "(a,b,c);", support="ufboot")
+
+
+def test_a_posterior_sample_counts_by_its_weights(client):
+    weights = {"((a,b),c,(d,e))": 0.9, "((a,c),b,(d,e))": 0.06, "((a,c),d,(b,e))": 0.04}
+    trees = "".join(f"tree t [p = {weight}] = [&W {weight}] {tree};\n" for tree, weight in weights.items())
+    trprobs, expected = f"#NEXUS\nbegin trees;\n{trees}end;".encode(), {frozenset("cde"): 90, frozenset("de"): 96}
+    result = client.consensus(trprobs)
+    assert labelled_splits(result["tree"]) == expected and result["weighted"]
+    assert labelled_splits(client.support("((a,b),c,(d,e));", trprobs)["support"]["fbp"]) == expected
+    assert "each tree counts once" in client.distance(trprobs)["warnings"][0]
+    assert "Only 3 of the 4 trees" in client.consensus([trprobs, "(a,b,c,d,e);"])["warnings"][0]
+
+
+def test_gene_trees_that_lack_taxa(cli, client, tmp_path):
+    genes = tmp_path / "genes.nwk"
+    genes.write_text("((a,b),(c,d),e_e);\n((a,b),(c,d),('e e',f));\n((a,c),b,(d,f));\n(a,e_e,f);\n")
+    result = client.distance(genes)
+    rows = [(pair["shared_taxa"], pair["rf"], pair["relative_rf"]) for pair in result["pairs"]]
+    assert rows == [(5, 0, 0), (4, 2, 1), (2, 0, None), (5, 4, 1), (3, 0, None), (2, 0, None)]
+    assert (result["mean_rf"], result["mean_relative_rf"], result["incomplete_trees"]) == (2, 2 / 3, 3)
+    assert "taxa that it shares" in result["warnings"][0] and "3 pairs" in result["warnings"][1]
+    assert cli("distance", genes).returncode == 0
+    result = client.support("((a,b),(c,d),(e_e,f));", genes)
+    sides = [frozenset(side) for side in (("c", "d", "e_e", "f"), "cd", ("e_e", "f"))]
+    assert labelled_splits(result["support"]["fbp"]) == dict(zip(sides, (67, 67, 100), strict=True))
+    assert labelled_splits(result["decisive_tree"]) == dict(zip(sides, (3, 3, 1), strict=True))
+    assert "decisive" in result["warnings"][0]
+    consensus = client.consensus(genes)
+    again = client.support(consensus["tree"], genes)["support"]["fbp"]
+    assert consensus["taxa"] == 6 and labelled_splits(consensus["tree"]) == labelled_splits(again) != {}

@@ -1,17 +1,17 @@
 """The branches that a set of trees agrees on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import write_newick
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.options import File
-from rami_engine.pipeline.tree_sets.reading import read_tree_set, rooted
-from rami_engine.pipeline.work import Host, Output, Work
+from rami_engine.pipeline.tree_sets.reading import decisive_output, read_tree_set, rooted
+from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.support.consensus import Consensus, Rule
-from rami_engine.trees.names import tip_names
-from rami_engine.trees.tree import Tree
-from rami_engine.work.plan import run
+from rami_engine.support.incomplete import SupertreeConsensus
+from rami_engine.work.plan import Plan, run
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class ConsensusOptions:
     outgroup: tuple[str, ...] = ()
 
 
-def prepare_consensus(options: ConsensusOptions, job: Host) -> Work[Tree]:
+def prepare_consensus(options: ConsensusOptions, job: Host) -> Work[Output]:
     rule = Rule(inputs.choice(options.rule, ("majority", "strict", "extended"), "--rule"))
     threshold = options.threshold if options.threshold is not None else 50.0
     if options.threshold is not None and rule is not Rule.MAJORITY:
@@ -31,20 +31,33 @@ def prepare_consensus(options: ConsensusOptions, job: Host) -> Work[Tree]:
         raise InputError(
             f"--threshold is {threshold:g}. Give 50 to 100 percent, or use --rule extended for rarer branches."
         )
-    trees = read_tree_set(options.trees, job)
-    names = tip_names(trees[0])
-    outgroup = inputs.outgroup_names(options.outgroup, names)
+    given = read_tree_set(options.trees, job)
+    outgroup = inputs.outgroup_names(options.outgroup, given.names)
+    given.tell(
+        job,
+        if_incomplete="the consensus is a parsimony supertree, and each branch is judged by the trees decisive for it",
+        if_weighted="the percentages are of their weight",
+    )
 
-    def finish(tree: Tree) -> Output:
+    def plan() -> Plan[Output]:
+        unit: dict[str, Any] = {"trees": given.trees, "rule": rule, "threshold": threshold}
+        further = Output({})
+        if given.incomplete:
+            unit |= {"weights": given.weights or (1.0,) * len(given.trees), "names": tuple(sorted(given.names))}
+            tree, decisive = yield from run(SupertreeConsensus(key="supertree", seed=job.seed, **unit))
+            further = decisive_output(tree, decisive)
+        else:
+            key = "weighted consensus" if given.weights else "consensus"
+            tree = yield from run(Consensus(key=key, weights=given.weights, **unit))
         newick = write_newick(rooted(tree, outgroup, job))
         summary = {
             "tree": newick,
             "rule": rule.value,
             "threshold": threshold if rule is Rule.MAJORITY else None,
-            "trees": len(trees),
-            "taxa": len(names),
-            "inner_branches": len(tree.parents) - len(names) - 1,
+            **given.summary,
+            "weighted": bool(given.weights),
+            "inner_branches": len(tree.parents) - len(given.names) - 1,
         }
-        return Output(summary, {"consensus.nwk": newick + "\n"})
+        return merged(Output(summary, {"consensus.nwk": newick + "\n"}), further)
 
-    return Work(plan=run(Consensus(key="consensus", trees=tuple(trees), rule=rule, threshold=threshold)), finish=finish)
+    return Work(plan=plan(), finish=lambda output: output)

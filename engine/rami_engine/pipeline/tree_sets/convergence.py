@@ -24,14 +24,16 @@ def prepare_convergence(options: ConvergenceOptions, job: Host) -> Work[_Checks]
     cutoff = options.cutoff if options.cutoff is not None else CUTOFF
     if not 0 < cutoff <= 1:
         raise InputError(f"The cutoff is {cutoff:g}. Give a share above 0 and up to 1, such as {CUTOFF}.")
-    trees = read_tree_set(options.trees, job)
+    given = read_tree_set(options.trees, job, partial=False)
+    given.tell(job)
+    trees = given.trees
     if len(trees) < 2 or len(trees[0].tips) < 4:
         raise InputError("The test of convergence needs at least two trees of at least four taxa.")
 
     def plan() -> Plan[_Checks]:
         checks = []
         for count in (*range(CHECK_EVERY, len(trees), CHECK_EVERY), len(trees)):
-            unit = MeasureAgreement(key=f"agreement/{count}", trees=tuple(trees[:count]), seed=job.seed)
+            unit = MeasureAgreement(key=f"agreement/{count}", trees=trees[:count], seed=job.seed)
             distances = yield from run(unit)
             within = sum(distance <= cutoff for distance in distances)
             converged = within >= DEALS - FAILURES_ALLOWED
