@@ -2,6 +2,7 @@
 
 import math
 
+from rami.errors import InputError
 from rami.raxml.output import Output
 from rami.raxml.parsed import write_parsed
 from rami.result import Result
@@ -158,6 +159,8 @@ def models(result: Result, output: Output) -> None:
 
 
 def distances(result: Result, output: Output) -> None:
+    if result["incomplete_trees"]:
+        raise InputError("The trees differ in their taxa. `rami distance` compares each pair on those that it shares.")
     output.info(f"Loaded {result['trees']} trees with {result['taxa']} taxa.\n")
     output.result(f"Average absolute RF distance in this tree set: {output.number(result['mean_rf'])}")
     output.result(f"Average relative RF distance in this tree set: {output.number(result['mean_relative_rf'])}")

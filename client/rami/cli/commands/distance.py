@@ -18,8 +18,11 @@ def _describe(result: Result) -> str:
     quartets = pairs[0]["differing_quartets"] is not None
     rows = ["First Second      RF Relative" + (" Differing quartets Relative" if quartets else "")]
     for pair in pairs[:_MOST_ROWS]:
-        more = f" {pair['differing_quartets']:18} {pair['relative_quartets']:8.4f}" if quartets else ""
-        rows.append(f"{pair['first']:5} {pair['second']:6} {pair['rf']:7} {pair['relative_rf']:8.4f}{more}")
+        rf, differing = (
+            "       -" if pair[key] is None else f"{pair[key]:8.4f}" for key in ("relative_rf", "relative_quartets")
+        )
+        more = f" {pair['differing_quartets']:18} {differing}" if quartets else ""
+        rows.append(f"{pair['first']:5} {pair['second']:6} {pair['rf']:7} {rf}{more}")
     if len(pairs) > _MOST_ROWS:
         rows.append(f"... and {len(pairs) - _MOST_ROWS:,} more in the table of distances.")
     rows += ["", f"Mean RF distance: {result['mean_rf']:.2f} (relative: {result['mean_relative_rf']:.4f})"]
