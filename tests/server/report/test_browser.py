@@ -173,6 +173,15 @@ def test_a_question_mark_is_no_category_and_na_is_one(page, tmp_path):
     assert page.locator("#legend text").all_text_contents() == ["region", "EU", "NA"]
 
 
+def test_grouped_digits_and_partly_known_dates_are_ordered_by_their_values(page, tmp_path):
+    rows = [[name, ("950", "1,200", "40")[index % 3], f"{1990 + index}-XX-XX"] for index, name in enumerate(NAMES)]
+    show(page, tmp_path, example_report(NAMES), Table("t.csv", ["name", "altitude", "date"], rows))
+    assert page.locator("#legend text").all_text_contents() == ["altitude", "40", "950", "1,200"]
+    page.select_option("#colour", "1")
+    legend = page.locator("#legend text").all_text_contents()
+    assert (legend[1], legend[-1], len(legend)) == ("1990-XX-XX", "2009-XX-XX", 6)
+
+
 @pytest.mark.parametrize("layout", ["rectangular", "circular"])
 def test_metadata_colours_and_labels_the_view_and_its_exports(page, tmp_path, layout):
     hosts = ["</script><img src=x>", "bat"]

@@ -22,7 +22,7 @@ function labeller() {
 
 // After a change to the tree, its names or its colours.
 function rearrange() {
-  const cells = columnOf("colour"), colours = cells && colouring(metadata.columns[number("colour")], cells);
+  const cells = columnOf("colour"), colours = cells && colouring(metadata.columns[number("colour")], cells, metadata.values?.[number("colour")]);
   const view = {
     ...choices, order: number("order"), scaled: byId("scaled").checked,
     collapseBy: byId("collapse-by").value, collapseBelow: number("collapse-below"),
