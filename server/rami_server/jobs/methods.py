@@ -17,6 +17,9 @@ CHANGES: dict[str, tuple[str, ...]] = {
     "models": ("model selection has changed", "the JSON has gained the fitted parameters"),
     "evaluate": ("the JSON has gained the fitted parameters",),
     "place": ("the tree has kept its root, labels and polytomies, and dots in queries have become gaps",),
+    "consensus": ("the trees' weights have come to count",),
+    "support": ("the trees' weights have come to count",),
+    "distance": ("the JSON has gained the counts of shared taxa",),
     "difficulty": ("the parsimony trees and the exact label have changed",),
 }
 """By kind, why each version from 2 on differs from the one before."""
