@@ -24,7 +24,7 @@ from rami import Client
 from rami_engine.formats.load import load
 from rami_engine.formats.newick import parse_newick, write_newick
 from rami_engine.likelihood.options import BranchOptions
-from rami_engine.sparse.choice import shortest_branch
+from rami_engine.route.choice import shortest_branch
 from rami_engine.sparse.exact import exact_fit
 from rami_engine.sparse.genomes import pattern_genomes
 from rami_engine.trees.convert import to_topology, to_tree

@@ -6,8 +6,9 @@ from rami_engine.alignment.dataset import Dataset, DataType
 from rami_engine.alignment.patterns import make_partition
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.models.parse import parse_model
-from rami_engine.search.options import SearchOptions
-from rami_engine.sparse.search import SparseSearch
+from rami_engine.search.options import SearchOptions, Start
+from rami_engine.search.unit import Search
+from rami_engine.sparse.search import SparseSearcher
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
 
@@ -46,12 +47,12 @@ def fasta(masks, first=0):
 
 
 def search_unit(workspace, model="GTR", start="placement", **options):
-    return SparseSearch(
+    return Search(
         key="search/1",
-        start=start,
-        model=parse_model(model, workspace.dataset.partitions[0]),
+        start=Start(start),
+        models=(parse_model(model, workspace.dataset.partitions[0]),),
         options=SearchOptions(branches=BRANCHES, **options),
-        seed=1,
+        searcher=SparseSearcher(),
     )
 
 

@@ -6,7 +6,7 @@ from rami_engine.alignment.dataset import Dataset, DataType
 from rami_engine.alignment.patterns import make_partition
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.models.parse import parse_model
-from rami_engine.search.options import SearchOptions
+from rami_engine.search.options import SearchOptions, Start
 from rami_engine.search.starts import MakeStart
 from rami_engine.search.unit import Search
 from rami_engine.work.plan import run
@@ -34,7 +34,7 @@ def models_of(dataset):
 
 def search_unit(dataset):
     options = SearchOptions(strategy="fast", stop_rule="kh")
-    return Search(key="search", start="random", models=models_of(dataset), options=options, seed=1)
+    return Search(key="search", start=Start("random"), models=models_of(dataset), options=options)
 
 
 def fit_and_search(dataset):

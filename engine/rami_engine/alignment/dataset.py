@@ -89,6 +89,11 @@ class Partition:
     def patterns(self) -> int:
         return len(self.weights)
 
+    @property
+    def nbytes(self) -> int:
+        """Of the sequences."""
+        return self.masks.nbytes if self.differences is None else 9 * len(self.differences.masks) + len(self.columns)
+
     @cached_property
     def sites(self) -> int:
         """As the likelihood counts them. With site weights or added constant sites, that is not `len(columns)`."""
@@ -111,6 +116,11 @@ class Dataset:
     @cached_property
     def sites(self) -> int:
         return sum(partition.sites for partition in self.partitions)
+
+    @cached_property
+    def work(self) -> int:
+        """Taxa times patterns times states: the size of the data for a search."""
+        return self.taxa * sum(partition.patterns * partition.states for partition in self.partitions)
 
     @cached_property
     def weights(self) -> NDArray[np.int64]:

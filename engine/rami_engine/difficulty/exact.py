@@ -60,7 +60,7 @@ def exact_difficulty(
     options = SearchOptions(
         strategy="standard", parsimony_starts=searches - searches // 2, random_starts=searches // 2, seed=seed
     )
-    searched = yield from search_trees(dataset, tuple(models), options, difficulty=None)
+    searched = yield from search_trees(dataset, tuple(models), options)
     yield Note("Settling the ties in each tree.", stage="ties", units=searches)
     fits = yield from run_all([SettleTies(key=f"ties/{search.key}", fit=search.fit) for search in searched])
     topologies = tuple(fit.topology for fit in fits)

@@ -2,13 +2,15 @@
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.difficulty.explanation import DIFFICULT_ABOVE, advice, band
-from rami_engine.difficulty.prediction import Difficulty, PredictDifficulty
+from rami_engine.difficulty.prediction import Difficulty, DifficultyTuning, PredictDifficulty
 from rami_engine.work.plan import Note, Plan, run
 
 
-def predict_difficulty(dataset: Dataset, seed: int = 1) -> Plan[Difficulty]:
+def predict_difficulty(
+    dataset: Dataset, seed: int = 1, tuning: DifficultyTuning = DifficultyTuning()
+) -> Plan[Difficulty]:
     yield Note("Predicting the difficulty.", stage="difficulty", units=1)
-    difficulty = yield from run(PredictDifficulty(key="difficulty", seed=seed))
+    difficulty = yield from run(PredictDifficulty(key="difficulty", seed=seed, tuning=tuning))
     yield difficulty_note(difficulty.value, difficulty.features)
     return difficulty
 

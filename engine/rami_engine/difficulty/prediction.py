@@ -13,9 +13,15 @@ from rami_engine.trees.topology import MIN_BRANCH_LENGTH, Topology
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
 
-_LARGE = 500_000_000
-"""From this many taxa squared times patterns, a tree takes tens of milliseconds."""
-_SAMPLED_TREES, _SAMPLED_TAXA = 6, 2000
+
+@plain
+@dataclass(frozen=True, kw_only=True)
+class DifficultyTuning:
+    large: int = 500_000_000
+    """From this many taxa squared times patterns, a parsimony tree takes tens of milliseconds."""
+    sampled_trees: int = 6
+    sampled_taxa: int = 2000
+    """What such data get, so that the prediction stays a small part of the job."""
 
 
 @plain
@@ -29,18 +35,21 @@ class Difficulty:
     """The trees behind the features, over all the taxa, for a search to start from. None on large data."""
 
 
-def measure(workspace: Workspace, seed: int, state: State) -> Steps[tuple[dict[str, float], tuple[Topology, ...]]]:
+def measure(
+    workspace: Workspace, seed: int, state: State, tuning: DifficultyTuning = DifficultyTuning()
+) -> Steps[tuple[dict[str, float], tuple[Topology, ...]]]:
     """The features of the distinct sequences, and their parsimony trees with all the taxa put back.
 
     Large data get a few trees, on a sample of the taxa, and none is returned.
     """
     distinct, trees = distinct_taxa(workspace, None), state.setdefault("trees", [])
     dataset, own = distinct.dataset, distinct.workspace(workspace)
-    is_large = dataset.taxa**2 * max(dataset.patterns, 512) >= _LARGE
-    if is_large and dataset.taxa > _SAMPLED_TAXA:
-        own = Workspace(with_taxa(dataset, random_stream(seed, "difficulty").permutation(dataset.taxa)[:_SAMPLED_TAXA]))
+    is_large = dataset.taxa**2 * max(dataset.patterns, 512) >= tuning.large
+    if is_large and dataset.taxa > tuning.sampled_taxa:
+        drawn = random_stream(seed, "difficulty").permutation(dataset.taxa)[: tuning.sampled_taxa]
+        own = Workspace(with_taxa(dataset, drawn))
     builder = TreeBuilder(packed_sites(own))
-    while len(trees) < (_SAMPLED_TREES if is_large else PARSIMONY_TREES):
+    while len(trees) < (tuning.sampled_trees if is_large else PARSIMONY_TREES):
         yield from builder.grow(stream_seed(seed, "difficulty", len(trees)))
         trees.append(builder.result()[0])
         yield Progress()
@@ -56,16 +65,17 @@ def _bytes(*trees: Topology) -> int:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PredictDifficulty(Unit[Difficulty]):
     seed: int
+    tuning: DifficultyTuning = DifficultyTuning()
 
     def memory(self, dataset: Dataset) -> Memory:
         size = parsimony_memory(dataset) + 8 * dataset.taxa * dataset.patterns
         return fixed(size)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Difficulty]:
-        key = ("difficulty", self.seed)
+        key = ("difficulty", self.seed, self.tuning)
         difficulty = workspace.residents.take(key)
         if difficulty is None:
-            features, trees = yield from measure(workspace, self.seed, state)
+            features, trees = yield from measure(workspace, self.seed, state, self.tuning)
             value, effects = shipped_predictor().predict(features)
             if distinct_taxa(workspace, None).dataset.taxa < 4:
                 # There is only one tree to find.

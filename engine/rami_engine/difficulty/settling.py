@@ -13,8 +13,8 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.memory import held_by_regrafts, memory_needed
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
-from rami_engine.search.backend import Moves
 from rami_engine.search.distinct import distinct_taxa
+from rami_engine.search.moves import Moves
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.topology import turns
 from rami_engine.work.memory import Memory
@@ -39,25 +39,25 @@ class SettleTies(Unit[Fit]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[Fit]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-        from rami_engine.search.dense import DenseBackend
+        from rami_engine.search.dense_tree import DenseTree
 
         distinct, models, branches = distinct_taxa(workspace, None), self.fit.models, BranchOptions()
         start, reduced = distinct.reduce(self.fit.topology), distinct.workspace(workspace)
-        backend = DenseBackend(TreeLikelihood(reduced, start, models, branches, slots_per_taxon=8, held=_HELD))
-        backend.keep_in(state)
+        tree = DenseTree(TreeLikelihood(reduced, start, models, branches, slots_per_taxon=8, held=_HELD))
+        tree.keep_in(state)
         if "rounds" not in state:
-            yield from backend.smooth(state.setdefault("smoothing", {}), epsilon=_LEAST_GAIN, passes=_MOST_PASSES)
+            yield from tree.smooth(state.setdefault("smoothing", {}), epsilon=_LEAST_GAIN, passes=_MOST_PASSES)
             state.update(rounds=0, sweep={})
         while state["rounds"] < _MOST_ROUNDS:
             if not state["sweep"]:
                 short, turn = (
-                    short_links(backend.topology(), reduced.dataset.sites, branches.minimum),
+                    short_links(tree.topology(), reduced.dataset.sites, branches.minimum),
                     turns(start.taxa),
                 )
                 state["awake"] = (short | short[turn] | short[turn[turn]]).astype(np.int64)
-            yield from backend.sweep(_MOVES, state["sweep"], state["awake"])
+            yield from tree.sweep(_MOVES, state["sweep"], state["awake"])
             if not state["sweep"]["moves"]:
                 break
             state.update(rounds=state["rounds"] + 1, sweep={})
-        topology = distinct.restore(backend.topology(), branches.minimum)
+        topology = distinct.restore(tree.topology(), branches.minimum)
         return TreeLikelihood(workspace, topology, models, branches, slots_per_taxon=0).exact(per_pattern=True)

@@ -1,7 +1,8 @@
-"""The unit that evaluates or fits one tree."""
+"""The unit that evaluates or fits one tree, and the dense back end's two ways to do that."""
 
-import dataclasses
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rami_engine.likelihood.large_mixtures import (
     score_large_mixture,
 )
 from rami_engine.likelihood.memory import memory_needed, useful_threads
-from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.likelihood.options import ROUGH_EPSILON, BranchOptions, Fit
 from rami_engine.models.model import Linkage, Model
 from rami_engine.plain import plain
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
@@ -22,8 +23,28 @@ from rami_engine.work.unit import State, Steps, Unit, Workspace
 
 __all__ = ["BranchOptions", "Fit", "FitTree"]
 
-_START_MARGIN = 10.0
-"""A large mixture's start is scored only roughly, so a fit that gains less is compared with it exactly."""
+
+class Fitter(ABC):
+    """What a `FitTree` asks of a back end. The unit's tree has all its lengths by then."""
+
+    name: ClassVar[str]
+
+    def default_length(self, dataset: Dataset) -> float:
+        return DEFAULT_BRANCH_LENGTH
+
+    def useful_threads(self, partitions: tuple[Partition, ...]) -> int:
+        return useful_threads(partitions)
+
+    @abstractmethod
+    def memory(self, unit: "FitTree", dataset: Dataset) -> Memory: ...
+
+    @abstractmethod
+    def score(self, unit: "FitTree", workspace: Workspace) -> Steps[Fit]:
+        """The unit's tree and models as they are, exactly."""
+
+    @abstractmethod
+    def improve(self, unit: "FitTree", workspace: Workspace, state: State) -> Steps[tuple[Fit, bool]]:
+        """The fit with its exact score, and whether that is surely above the start's."""
 
 
 @plain
@@ -43,76 +64,110 @@ class FitTree(Unit[Fit]):
     """Fit this partition alone. `models` is then its model."""
     quick: bool = False
     """Fit in float32. The result is still scored in float64."""
+    fitter: Fitter | None = None
+    """By default, the dense one that suits the models."""
 
-    def memory(self, dataset: Dataset) -> Memory:
-        if is_large_mixture(partitions := self._partitions(dataset), self.models):
-            return fixed(large_mixture_memory(partitions[0], self.models[0]))
-        bits = 32 if self.quick and self._fits else 64
-        return memory_needed(dataset, self.models, bits=bits, partition=self.partition, divisible=self._fits)
-
-    def useful_threads(self, dataset: Dataset) -> int:
-        return useful_threads(self._partitions(dataset))
-
-    def _partitions(self, dataset: Dataset) -> tuple[Partition, ...]:
+    def partitions(self, dataset: Dataset) -> tuple[Partition, ...]:
         return dataset.partitions if self.partition is None else (dataset.partitions[self.partition],)
 
     @property
-    def _fits(self) -> bool:
+    def fits(self) -> bool:
         return self.fit_lengths or self.fit_models
 
+    @property
+    def bits(self) -> int:
+        return 32 if self.quick and self.fits else 64
+
+    def _fitter(self, dataset: Dataset) -> Fitter:
+        return self.fitter or dense_fitter(self.partitions(dataset), self.models)
+
+    def memory(self, dataset: Dataset) -> Memory:
+        return self._fitter(dataset).memory(self, dataset)
+
+    def useful_threads(self, dataset: Dataset) -> int:
+        return self._fitter(dataset).useful_threads(self.partitions(dataset))
+
     def run(self, workspace: Workspace, state: State) -> Steps[Fit]:
-        # Imported here, so that a plan can name this unit without loading numba.
-        from rami_engine.likelihood.optimise import optimise
+        fitter, lengths = self._fitter(workspace.dataset), self.topology.lengths
+        if lengths.shape[1] > (len(self.models) if self.branches.linkage is Linkage.UNLINKED else 1):
+            lengths = lengths.mean(1, keepdims=True) if self.partition is None else lengths[:, [self.partition]]
+        lengths = np.where(np.isnan(lengths), fitter.default_length(workspace.dataset), lengths)
+        if self.fit_lengths:
+            lengths = lengths.clip(self.branches.minimum, self.branches.maximum)
+        start = replace(self, topology=replace(self.topology, lengths=lengths))
+        fit, has_gained = (yield from fitter.improve(start, workspace, state)) if self.fits else (None, False)
+        if fit is None or not has_gained:
+            unchanged = yield from fitter.score(start, workspace)
+            fit = fit if fit and fit.log_likelihood >= unchanged.log_likelihood else unchanged
+        return fit if self.per_pattern else replace(fit, patterns=None)
+
+
+def dense_fitter(partitions: tuple[Partition, ...], models: tuple[Model, ...]) -> Fitter:
+    return LargeMixtureFitter() if is_large_mixture(partitions, models) else WholeModelFitter()
+
+
+@plain
+@dataclass(frozen=True)
+class WholeModelFitter(Fitter):
+    """It imports the likelihood late, so that a plan can name the unit without loading numba."""
+
+    name = "whole model"
+
+    def memory(self, unit: FitTree, dataset: Dataset) -> Memory:
+        return memory_needed(dataset, unit.models, bits=unit.bits, partition=unit.partition, divisible=unit.fits)
+
+    def score(self, unit: FitTree, workspace: Workspace) -> Steps[Fit]:
         from rami_engine.likelihood.resident import evaluate_resident
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-        if is_large_mixture(partitions := self._partitions(workspace.dataset), self.models):
-            own = dataclasses.replace(workspace, dataset=Dataset(workspace.dataset.names, partitions))
-            return (yield from self._large_mixture(own, state))
-        arguments = workspace, self.topology, self.models, self.branches
-        if not self._fits:
-            return evaluate_resident(*arguments, partition=self.partition, per_pattern=self.per_pattern)
-        likelihood = TreeLikelihood(*arguments, bits=32 if self.quick else 64, partition=self.partition)
-        if self.fit_lengths:
-            likelihood.bound_lengths()
-        start, models, score = likelihood.topology(), likelihood.models(), likelihood.evaluate()
+        yield from ()
+        arguments = workspace, unit.topology, unit.models, unit.branches
+        if not unit.fits:
+            return evaluate_resident(*arguments, partition=unit.partition, per_pattern=unit.per_pattern)
+        scorer = TreeLikelihood(*arguments, partition=unit.partition, slots_per_taxon=0)
+        return scorer.exact(per_pattern=unit.per_pattern)
+
+    def improve(self, unit: FitTree, workspace: Workspace, state: State) -> Steps[tuple[Fit, bool]]:
+        from rami_engine.likelihood.optimise import optimise
+        from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+
+        arguments = workspace, unit.topology, unit.models, unit.branches
+        likelihood = TreeLikelihood(*arguments, bits=unit.bits, partition=unit.partition)
+        score = likelihood.evaluate()
         likelihood.keep_in(state)
         with likelihood.shared():
             inner = state.setdefault("optimiser", {})
             yield from optimise(
-                likelihood, inner, epsilon=self.epsilon, lengths=self.fit_lengths, models=self.fit_models
+                likelihood, inner, epsilon=unit.epsilon, lengths=unit.fit_lengths, models=unit.fit_models
             )
-        fit = likelihood.exact(per_pattern=self.per_pattern)
-        if fit.log_likelihood > score + likelihood.noise:
-            return fit
-        scorer = TreeLikelihood(workspace, start, models, self.branches, partition=self.partition, slots_per_taxon=0)
-        unchanged = scorer.exact(per_pattern=self.per_pattern)
-        return fit if fit.log_likelihood >= unchanged.log_likelihood else unchanged
+        fit = likelihood.exact(per_pattern=unit.per_pattern)
+        return fit, fit.log_likelihood > score + likelihood.noise
 
-    def _large_mixture(self, workspace: Workspace, state: State) -> Steps[Fit]:
-        lengths, (model,) = self.topology.lengths, self.models
-        if lengths.shape[1] > 1:
-            lengths = lengths.mean(1, keepdims=True) if self.partition is None else lengths[:, [self.partition]]
-        lengths = np.where(np.isnan(lengths), DEFAULT_BRANCH_LENGTH, lengths)
-        if self.fit_lengths:
-            lengths = lengths.clip(self.branches.minimum, self.branches.maximum)
-        if self.branches.linkage is not Linkage.SCALED and not model.fixed_multiplier:
-            model = dataclasses.replace(model, multiplier=1.0)
-        start = Topology(self.topology.back, lengths), model
-        found = start
-        if self._fits:
-            found = yield from fit_large_mixture(
-                workspace,
-                *start,
-                self.branches,
-                state,
-                bits=32 if self.quick else 64,
-                epsilon=self.epsilon,
-                lengths=self.fit_lengths,
-                models=self.fit_models,
-            )
-        fit = yield from score_large_mixture(workspace, *found, self.branches)
-        if self._fits and fit.log_likelihood < state["start_score"] + _START_MARGIN:
-            unchanged = yield from score_large_mixture(workspace, *start, self.branches)
-            fit = max(fit, unchanged, key=lambda each: each.log_likelihood)
-        return fit if self.per_pattern else dataclasses.replace(fit, patterns=None)
+
+@plain
+@dataclass(frozen=True)
+class LargeMixtureFitter(Fitter):
+    name = "likely categories"
+
+    def memory(self, unit: FitTree, dataset: Dataset) -> Memory:
+        return fixed(large_mixture_memory(unit.partitions(dataset)[0], unit.models[0]))
+
+    @staticmethod
+    def _arguments(unit: FitTree, workspace: Workspace) -> tuple[Workspace, Topology, Model, BranchOptions]:
+        (model,), dataset = unit.models, workspace.dataset
+        if unit.branches.linkage is not Linkage.SCALED and not model.fixed_multiplier:
+            model = replace(model, multiplier=1.0)
+        own = replace(workspace, dataset=Dataset(dataset.names, unit.partitions(dataset)))
+        return own, unit.topology, model, unit.branches
+
+    def score(self, unit: FitTree, workspace: Workspace) -> Steps[Fit]:
+        return score_large_mixture(*self._arguments(unit, workspace))
+
+    def improve(self, unit: FitTree, workspace: Workspace, state: State) -> Steps[tuple[Fit, bool]]:
+        own, _, _, branches = arguments = self._arguments(unit, workspace)
+        found = yield from fit_large_mixture(
+            *arguments, state, bits=unit.bits, epsilon=unit.epsilon, lengths=unit.fit_lengths, models=unit.fit_models
+        )
+        fit = yield from score_large_mixture(own, *found, branches)
+        # The start was scored only roughly.
+        return fit, fit.log_likelihood >= state["start_score"] + ROUGH_EPSILON

@@ -9,6 +9,11 @@ from rami_engine.models.model import Linkage, Model
 from rami_engine.plain import plain
 from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology
 
+ROUGH_EPSILON = 10.0
+"""In log-likelihood units: how closely a tree is fitted that is only a start."""
+FIT_NOISE = 0.05
+"""A tree's lead over its neighbour that may be an artefact of fitting the lengths."""
+
 
 @plain
 @dataclass(frozen=True)

@@ -15,10 +15,12 @@ from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter, node_names
 from rami_engine.pipeline.mutations import mutation_output, on_branches
-from rami_engine.pipeline.representation import representation_output, uses_sparse
+from rami_engine.pipeline.routing import route_output, told
 from rami_engine.pipeline.site_tables import ancestral_files, by_site, site_rates_output, write_site_likelihoods
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
-from rami_engine.sparse.fit import SparseFit
+from rami_engine.route.choice import Asked, choose_route
+from rami_engine.selection.options import SelectionOptions
+from rami_engine.selection.plan import select_models
 from rami_engine.sparse.mutations import Mutations, TraceMutations
 from rami_engine.wording import counted, listed
 from rami_engine.work.plan import Note, Plan, run, run_all
@@ -43,7 +45,9 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
     presenter = Presenter(job, loaded, branches.linkage, inputs.outgroup_names(options.outgroup, dataset.names))
     epsilon = options.or_default("epsilon")
     selects = options.data.model.strip().lower() == "auto" and None in loaded.models
-    sparse = uses_sparse(options.representation, loaded, job, "--model auto" if selects else "")
+    selecting = SelectionOptions(branches=branches, seed=job.seed) if selects else None
+    given = loaded.models if selects else loaded.models_or_default
+    route = told(choose_route(dataset, given, Asked(representation=options.representation, selection=selecting)), job)
     if not selects:
         if None in loaded.models:
             names = dict.fromkeys(map(model_name, loaded.models_or_default))
@@ -58,11 +62,7 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
 
     def plan() -> Plan[Evaluated]:
         models = loaded.models_or_default
-        if selects:
-            from rami_engine.selection.options import SelectionOptions
-            from rami_engine.selection.plan import select_models
-
-            selecting = SelectionOptions(branches=branches, seed=job.seed)
+        if selecting:
             models = (
                 yield from select_models(dataset, selecting, tree=topologies[0], given=loaded.models, models_only=True)
             ).fit.models
@@ -70,7 +70,7 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
         yield Note(f"{verb} {counted(len(topologies), 'tree')}", stage="evaluate", units=len(topologies))
         fits = yield from run_all(
             [
-                (SparseFit if sparse else FitTree)(
+                FitTree(
                     key=f"tree/{number}",
                     topology=topology,
                     models=models,
@@ -79,6 +79,7 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
                     fit_models=not options.fix_model,
                     epsilon=epsilon,
                     per_pattern=options.site_likelihoods,
+                    fitter=route.fitter,
                 )
                 for number, topology in enumerate(topologies, 1)
             ]
@@ -91,12 +92,12 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
         if options.site_rates:
             posteriors = yield from run(SitePosteriors(key="site-rates", fit=best, branches=branches))
         mutations = None
-        if sparse:
+        if route.is_sparse:
             mutations = yield from run(TraceMutations(key="mutations", fit=best, branches=branches))
         return Evaluated(fits, best, ancestral, posteriors, mutations)
 
     def finish(outcome: Evaluated) -> Output:
-        outputs = [_output(outcome, presenter), representation_output(job, sparse=sparse)]
+        outputs = [_output(outcome, presenter), route_output(route, job)]
         if outcome.mutations:
             outputs.append(mutation_output(*on_branches(outcome.mutations, outcome.best.topology, presenter)))
         return merged(*outputs)

@@ -5,9 +5,9 @@ import dataclasses
 from rami_engine import sources
 from rami_engine.difficulty.plan import predict_difficulty
 from rami_engine.likelihood.fit import FitTree
+from rami_engine.likelihood.options import ROUGH_EPSILON
 from rami_engine.likelihood.posteriors import SitePosteriors
 from rami_engine.models.sources import model_sources
-from rami_engine.pipeline import outbreak
 from rami_engine.pipeline.infer_output import full_output, output_so_far
 from rami_engine.pipeline.inference import Inference, begin
 from rami_engine.pipeline.merge import with_scheme
@@ -16,26 +16,26 @@ from rami_engine.pipeline.replicates import search_bootstrap
 from rami_engine.pipeline.site_profiles import fit_site_profiles
 from rami_engine.pipeline.terrace import find_terrace
 from rami_engine.pipeline.work import GO_ON, Host, Work
+from rami_engine.route.choice import choose_route
+from rami_engine.route.tuning import Tuning
 from rami_engine.search.first_tree import ShowFirstTree
-from rami_engine.search.plan import search_trees
+from rami_engine.search.options import Start
 from rami_engine.search.starts import MakeStart
 from rami_engine.search.ties import FindUnresolved
+from rami_engine.search.unit import Search
 from rami_engine.selection.merging import merge_partitions
 from rami_engine.selection.plan import select_models
 from rami_engine.selection.schemes import on_scheme
-from rami_engine.sparse.choice import has_small_matrix
+from rami_engine.sparse.mutations import TraceMutations
 from rami_engine.support.plan import estimate_support
 from rami_engine.support.summary import compare_searches
 from rami_engine.work.plan import Note, Plan, run
 from rami_engine.work.unit import Progress
 from rami_options.inference import InferOptions
 
-_WRAP_UP_EPSILON = 10.0
-"""Coarse, because the time is already up."""
 
-
-def prepare_infer(options: InferOptions, job: Host) -> Work[Inference]:
-    found = begin(options, job)
+def prepare_infer(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -> Work[Inference]:
+    found = begin(options, job, tuning)
     return Work(
         dataset=found.dataset,
         plan=_merge_first(found) if options.merge else _plan(found),
@@ -48,10 +48,7 @@ def prepare_infer(options: InferOptions, job: Host) -> Work[Inference]:
 
 def _plan(found: Inference) -> Plan[Inference]:
     # The longest chain goes first, and the rest fills its gaps.
-    if found.sparse:
-        predicting = [_predict_difficulty] if has_small_matrix(found.dataset) else []
-        yield from side_by_side(in_turn(_select_models, outbreak.search), *predicting)(found)
-    elif _needs_difficulty(found):
+    if _needs_difficulty(found):
         yield from in_turn(side_by_side(PREPARING, _predict_difficulty), SEARCHING)(found)
     else:
         yield from side_by_side(in_turn(PREPARING, SEARCHING), _predict_difficulty)(found)
@@ -80,11 +77,15 @@ def _merge(found: Inference) -> Plan[None]:
 
 
 def _needs_difficulty(found: Inference) -> bool:
-    return found.search_options.strategy != "fast"
+    return found.search_options.strategy != "fast" and not found.route.is_sparse
 
 
 def _complete_starts(found: Inference) -> Plan[None]:
-    found.user_starts = yield from found.given.completed(found.branches.minimum)
+    if found.route.is_sparse:
+        found.user_starts = found.given.partial(found.branches.minimum)
+    else:
+        completed = yield from found.given.completed(found.branches.minimum)
+        found.user_starts = tuple(Start("user", tree) for tree in completed)
 
 
 def _show_first_tree(found: Inference) -> Plan[None]:
@@ -93,8 +94,9 @@ def _show_first_tree(found: Inference) -> Plan[None]:
 
 
 def _predict_difficulty(found: Inference) -> Plan[None]:
-    found.difficulty = yield from predict_difficulty(found.dataset, found.job.seed)
-    found.cite(sources.DIFFICULTY)
+    if found.route.predicts_difficulty:
+        found.difficulty = yield from predict_difficulty(found.dataset, found.job.seed, found.tuning.difficulty)
+        found.cite(sources.DIFFICULTY)
 
 
 def _select_models(found: Inference) -> Plan[None]:
@@ -113,22 +115,34 @@ def _select_models(found: Inference) -> Plan[None]:
 def _fit_site_profiles(found: Inference) -> Plan[None]:
     if found.guidance:
         found.guide, found.models = yield from fit_site_profiles(
-            found.loaded, found.models, found.guidance, found.search_options
+            found.loaded, found.models, found.guidance, found.search_options, found.tuning
         )
         found.cite(*model_sources(found.guide.models))
 
 
+def _settle_route(found: Inference) -> Plan[None]:
+    first, route = found.route, choose_route(found.dataset, found.models, found.asked, found.tuning)
+    for reason in route.reasons:
+        if reason not in first.reasons:
+            yield Note(reason, warning=reason in route.warnings)
+    found.route = route.after(first)
+
+
 def _search(found: Inference) -> Plan[None]:
     difficulty = found.difficulty if _needs_difficulty(found) else None
-    found.searches = yield from search_trees(
+    found.searches = yield from found.route.search_trees(
         found.dataset,
-        found.models,
         dataclasses.replace(found.search_options, user_starts=found.user_starts),
         difficulty=difficulty.value if difficulty else None,
         parsimony=difficulty.parsimony if difficulty else (),
     )
     found.best = max((search.fit for search in found.searches), key=lambda fit: fit.log_likelihood)
     found.cite(*model_sources(found.fit.models), *(source for search in found.searches for source in search.sources))
+
+
+def _trace_mutations(found: Inference) -> Plan[None]:
+    if found.route.is_sparse:
+        found.mutations = yield from run(TraceMutations(key="mutations", fit=found.fit, branches=found.branches))
 
 
 def _find_polytomies(found: Inference) -> Plan[None]:
@@ -147,15 +161,13 @@ def _estimate_site_rates(found: Inference) -> Plan[None]:
 
 
 def _estimate_support(found: Inference) -> Plan[None]:
-    if found.sparse:
-        return (yield from outbreak.support(found))
     found.estimates = yield from estimate_support(found.dataset, found.fit, found.support_options, found.replicates)
     found.cite(*found.estimates.sources)
 
 
 # Each stage is a plan that reads the inference so far, and adds to it.
-PREPARING = in_turn(side_by_side(_complete_starts, _show_first_tree, _select_models), _fit_site_profiles)
-SEARCHING = side_by_side(_search, search_bootstrap)
+PREPARING = in_turn(side_by_side(_complete_starts, _show_first_tree, _select_models), _fit_site_profiles, _settle_route)
+SEARCHING = side_by_side(in_turn(_search, _trace_mutations), search_bootstrap)
 CONCLUDING = side_by_side(
     _estimate_support,
     _find_polytomies,
@@ -173,8 +185,13 @@ def _wrap_up(found: Inference, progress: Progress | None) -> Plan[Inference]:
     if found.selection_options and not found.selection:
         yield Note("No model had been selected yet, so the default one is used.", warning=True)
     topology = progress.topology if progress else None
-    if found.sparse:
-        return (yield from outbreak.wrap_up(found, topology))
+    if (route := found.route).is_sparse:
+        # Its search grows a tree if there is none, and spares an exact score that would take long.
+        start, options = Start(route.searcher.built_start, topology), found.search_options
+        search = Search(
+            key="wrap-up/fit", start=start, models=found.models, options=options, searcher=route.searcher, hurried=True
+        )
+        return dataclasses.replace(found, best=(yield from run(search)).fit)
     if topology is None:
         topology = yield from run(
             MakeStart(key="wrap-up/start", seed=found.job.seed, constraint=found.given.constraint)
@@ -184,7 +201,7 @@ def _wrap_up(found: Inference, progress: Progress | None) -> Plan[Inference]:
         topology=topology,
         models=found.models,
         branches=found.branches,
-        epsilon=_WRAP_UP_EPSILON,
+        epsilon=ROUGH_EPSILON,
         quick=True,
     )
     return dataclasses.replace(found, best=(yield from run(fit)))

@@ -12,7 +12,7 @@ from rami_engine.pipeline.inference import Inference
 from rami_engine.pipeline.merge import scheme_output
 from rami_engine.pipeline.models import with_ranking
 from rami_engine.pipeline.mutations import mutation_output
-from rami_engine.pipeline.representation import representation_output
+from rami_engine.pipeline.routing import route_output
 from rami_engine.pipeline.site_profiles import guide_output
 from rami_engine.pipeline.site_tables import site_rates_output
 from rami_engine.pipeline.support_output import describe_support
@@ -64,8 +64,8 @@ def _sites(found: Inference) -> Output:
     return merged(*outputs)
 
 
-def _representation(found: Inference) -> Output:
-    output = representation_output(found.job, sparse=found.sparse, exact=found.exact)
+def _route(found: Inference) -> Output:
+    output = route_output(found.route, found.job, exact=found.exact)
     return merged(output, mutation_output(*found.branch_mutations)) if found.branch_mutations else output
 
 
@@ -111,7 +111,7 @@ def _scheme(found: Inference) -> Output:
 SECTIONS = (
     _best,
     _settings,
-    _representation,
+    _route,
     _searches,
     _sites,
     _support,

@@ -20,21 +20,22 @@ from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.merge import check_mergeable
 from rami_engine.pipeline.models import selection_options
 from rami_engine.pipeline.mutations import BranchMutations, on_branches
-from rami_engine.pipeline.representation import sparse_models, uses_sparse
+from rami_engine.pipeline.routing import told
 from rami_engine.pipeline.site_profiles import Guidance, read_guidance
 from rami_engine.pipeline.starts import GivenTrees
 from rami_engine.pipeline.support_output import Support, supports_on
 from rami_engine.pipeline.work import Host
-from rami_engine.search.options import Searched, SearchOptions
+from rami_engine.route.choice import Asked, Route, choose_route
+from rami_engine.route.tuning import Tuning
+from rami_engine.search.options import Searched, SearchOptions, Start
 from rami_engine.selection.merging import Merging
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.ranking import Selection
 from rami_engine.sources import LIKELIHOOD, Source
-from rami_engine.sparse.choice import has_small_matrix
 from rami_engine.sparse.mutations import Mutations
-from rami_engine.sparse.search import SparseReplicates
+from rami_engine.support import ultrafast
 from rami_engine.support.estimates import Estimates
-from rami_engine.support.options import SupportOptions, parse_metrics
+from rami_engine.support.options import STANDARD_METRICS, SupportOptions, parse_metrics
 from rami_engine.support.summary import SearchComparison
 from rami_engine.support.terraces import Terrace
 from rami_engine.trees.polytomies import collapse
@@ -59,11 +60,13 @@ class Inference:
     """None if every partition has a model."""
     guidance: Guidance | None = None
     """None without `--pmsf`."""
+    asked: Asked
+    tuning: Tuning
 
-    sparse: bool = False
-
+    route: Route
+    """Chosen again once the models are known."""
     models: tuple[Model, ...]
-    user_starts: tuple[Topology, ...] = ()
+    user_starts: tuple[Start, ...] = ()
     difficulty: Difficulty | None = None
     selection: Selection | None = None
     merging: Merging | None = None
@@ -106,7 +109,7 @@ class Inference:
     @property
     def exact(self) -> bool:
         """Whether the log-likelihood of `fit` is."""
-        return not self.sparse or self.fit.patterns is not None
+        return not self.route.is_sparse or self.fit.patterns is not None
 
     @cached_property
     def branch_mutations(self) -> tuple[Tree, list[BranchMutations]] | None:
@@ -118,27 +121,31 @@ class Inference:
         return supports_on(self.tree, self.dataset.names, self.estimates)
 
 
-def begin(options: InferOptions, job: Host) -> Inference:
+def begin(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -> Inference:
     """Read the input and check every option, so that a mistake costs no computing."""
     loaded = inputs.load_data(options.data, job, corrected=options.candidates.ascertainment)
     names = loaded.dataset.names
     branches = inputs.branch_options(options.branches, loaded.dataset)
     presenter = Presenter(job, loaded, branches.linkage, inputs.outgroup_names(options.outgroup, names))
     given = GivenTrees(options.starts, options.constraint, job, names)
-    support = _support_options(options, branches, given.constraint, job.seed)
-    search = _search_options(options, support)
-    selecting, models = None, loaded.models_or_default
-    sparse = uses_sparse(options.representation, loaded, job, _dense_only(options, support, loaded))
+    support = _support_options(options, branches, given.constraint, job, tuning)
+    search = _search_options(options, support, job, tuning)
     if options.merge:
         check_mergeable(loaded.dataset)
-    if sparse:
-        support = dataclasses.replace(support, replicate_unit=SparseReplicates)
-    if sparse and None in loaded.models and not has_small_matrix(loaded.dataset):
-        models = sparse_models(loaded, job)
-    elif None in loaded.models or options.merge:
+    selecting = None
+    if None in loaded.models or options.merge:
         selecting = selection_options(options.candidates, loaded.dataset, branches, job.seed)
     elif options.candidates != Candidates():
         job.warn("Every partition has a model, so the options of model selection have no effect.")
+    asked = Asked(
+        representation=options.representation,
+        search=search,
+        selection=selecting,
+        insists_on_selection=options.candidates != Candidates(),
+        support=support.metrics,
+        pmsf=options.pmsf or options.guide_tree is not None,
+    )
+    route = told(choose_route(loaded.dataset, loaded.models, asked, tuning), job)
     return Inference(
         options=options,
         job=job,
@@ -147,29 +154,18 @@ def begin(options: InferOptions, job: Host) -> Inference:
         presenter=presenter,
         given=given,
         search_options=search,
-        support_options=support,
-        selection_options=selecting,
+        support_options=dataclasses.replace(support, searcher=route.searcher, rivals=route.rivals),
+        selection_options=selecting if route.selection or options.merge else None,
         guidance=read_guidance(options, loaded, branches, job),
-        models=models,
-        sparse=sparse,
+        asked=asked,
+        tuning=tuning,
+        route=route,
+        models=route.models,
     )
 
 
-def _dense_only(options: InferOptions, support: SupportOptions, loaded: Loaded) -> str:
-    used = {
-        "--constraint": options.constraint is not None,
-        "--pmsf": options.pmsf or options.guide_tree is not None,
-        "--ascertainment": None in loaded.models and options.candidates.ascertainment,
-        "the options of model selection": None in loaded.models
-        and options.candidates != Candidates()
-        and not has_small_matrix(loaded.dataset),
-        "--support ufboot": "ufboot" in support.metrics,
-    }
-    return next((name for name, given in used.items() if given), "")
-
-
 def _support_options(
-    options: InferOptions, branches: BranchOptions, constraint: Tree | None, seed: int
+    options: InferOptions, branches: BranchOptions, constraint: Tree | None, job: Host, tuning: Tuning
 ) -> SupportOptions:
     support = SupportOptions(
         metrics=parse_metrics(options.support),
@@ -178,16 +174,25 @@ def _support_options(
         alrt_replicates=options.alrt_replicates,
         refine_ufboot=options.refine_ufboot,
         ufboot_trees=options.ufboot_trees,
-        seed=seed,
+        seed=job.seed,
         branches=branches,
         constraint=constraint,
+        tuning=tuning.support,
+        search_tuning=tuning.search,
     )
     if (options.replicates or options.max_replicates) and not support.metrics:
         raise InputError("A number of replicates needs --support, as in --support fbp.")
+    is_standard = any(metric in STANDARD_METRICS for metric in support.metrics)
+    if options.max_replicates and (options.replicates or not is_standard):
+        job.warn("--max-replicates has no effect. It bounds fbp and tbe when --replicates gives no number.")
+    if options.replicates and options.replicates < ultrafast.REPLICATES and not is_standard:
+        job.warn(f"--replicates has no effect, since ufboot and sh-alrt take at least {ultrafast.REPLICATES:,}.")
     return support
 
 
-def _search_options(options: InferOptions, support: SupportOptions) -> SearchOptions:
+def _search_options(options: InferOptions, support: SupportOptions, job: Host, tuning: Tuning) -> SearchOptions:
+    if options.epsilon is not None and options.stop_rule not in ("", "off"):
+        job.warn("--epsilon has no effect, since --stop-rule sets the gain that earns another round.")
     # Once the user names any start tree, the strategy adds none of its own.
     has_starts = options.starts != Starts()
     return SearchOptions(
@@ -200,4 +205,6 @@ def _search_options(options: InferOptions, support: SupportOptions) -> SearchOpt
         branches=support.branches,
         seed=support.seed,
         epsilon=options.epsilon,
+        tuning=tuning.search,
+        regions=tuning.regions,
     )

@@ -16,7 +16,7 @@ from rami_engine.formats.trees import Warn, read_trees
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.models.model import Linkage
 from rami_engine.pipeline.work import Host
-from rami_engine.sparse.choice import is_outbreak, shortest_branch
+from rami_engine.route.choice import shortest_branch
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import find_taxa
 from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology
@@ -81,10 +81,7 @@ def load_data(
 
     def size(loaded: Loaded) -> int:
         return (loaded.set_aside.characters.nbytes if loaded.set_aside else 0) + sum(
-            (part.masks.nbytes if part.differences is None else 9 * len(part.differences.masks) + part.sites)
-            + 8 * part.patterns
-            + 12 * len(part.columns)
-            for part in loaded.dataset.partitions
+            part.nbytes + 8 * part.patterns + 12 * len(part.columns) for part in loaded.dataset.partitions
         )
 
     key = repr(dataclasses.replace(data, passed_over=()))
@@ -121,7 +118,7 @@ def positive(value: float, flag: str) -> float:
 
 def branch_options(branches: Branches, dataset: Dataset | None = None) -> BranchOptions:
     """Among near-identical genomes most branches have no mutation, so their least length follows the genome's."""
-    usual = shortest_branch(dataset.sites) if dataset and is_outbreak(dataset) else MIN_BRANCH_LENGTH
+    usual = shortest_branch(dataset) if dataset else MIN_BRANCH_LENGTH
     linkage = Linkage(branches.linkage)
     minimum = branches.minimum or usual
     maximum = branches.maximum or MAX_BRANCH_LENGTH

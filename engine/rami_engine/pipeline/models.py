@@ -10,7 +10,9 @@ from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.merge import check_mergeable, scheme_output, with_scheme
+from rami_engine.pipeline.routing import route_output, told
 from rami_engine.pipeline.work import Host, Output, Work, merged
+from rami_engine.route.choice import Asked, choose_route
 from rami_engine.selection.candidates import check_options
 from rami_engine.selection.merging import Merging, merge_partitions
 from rami_engine.selection.options import SelectionOptions
@@ -31,13 +33,14 @@ def prepare_models(options: ModelsOptions, job: Host) -> Work[Any]:
         tree, *others = inputs.read_topologies(options.tree, dataset.names, branches, job.warn)
         if others:
             raise InputError(f"{options.tree.name} holds {len(others) + 1:,} trees, and models are compared on one.")
-    presenter = Presenter(job, loaded, branches.linkage)
+    presenter, asked = Presenter(job, loaded, branches.linkage), Asked(representation="dense", selection=selecting)
+    route = told(choose_route(dataset, [None] * len(loaded.models), asked), job)
 
     def finish(selection: Selection, presenter: Presenter = presenter) -> Output:
         described = presenter.describe(selection.fit, presenter.tree(selection.fit.topology))
         # The tree was not searched for, and must not replace that of an earlier `rami infer`.
         files = {"models.nwk": described.files["tree.nwk"], "model.txt": described.files["model.txt"]}
-        return with_ranking(Output(described.summary, files), selection)
+        return with_ranking(merged(Output(described.summary, files), route_output(route, job)), selection)
 
     def finish_merged(merging: Merging) -> Output:
         output = finish(merging.selection, dataclasses.replace(presenter, loaded=with_scheme(loaded, merging)))

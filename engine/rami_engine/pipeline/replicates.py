@@ -14,7 +14,12 @@ _EPSILON = 0.5
 def search_bootstrap(found: Inference) -> Plan[None]:
     """The model's parameters are those of model selection, or else are fitted on a parsimony tree."""
     options = found.support_options
-    if found.dataset.taxa < 4 or not any(metric in STANDARD_METRICS for metric in options.metrics):
+    # The sparse back end has no parsimony tree to fit them on, so its replicates wait for the search.
+    if (
+        found.route.is_sparse
+        or found.dataset.taxa < 4
+        or not any(metric in STANDARD_METRICS for metric in options.metrics)
+    ):
         return
     if found.selection and found.selection.fit.models is found.models:
         fit = found.selection.fit

@@ -125,13 +125,16 @@ def _fitted(
     dataset: Dataset, models: tuple[Model, ...], topology: Topology | None, seed: int
 ) -> Plan[tuple[Topology, tuple[Model, ...], float]]:
     from rami_engine.likelihood.fit import BranchOptions, FitTree
-    from rami_engine.search.plan import SearchOptions, search_trees
+    from rami_engine.route.choice import Asked, choose_route
+    from rami_engine.search.options import SearchOptions
 
     if topology is not None:
         yield Note("Fitting the model and the branch lengths", stage="evaluate", units=1)
         fit = yield from run(FitTree(key="fit", topology=topology, models=models, branches=BranchOptions()))
     else:
-        searches = yield from search_trees(dataset, models, SearchOptions(strategy="fast", seed=seed), difficulty=None)
+        options = SearchOptions(strategy="fast", seed=seed)
+        route = choose_route(dataset, models, Asked(representation="dense", search=options))
+        searches = yield from route.search_trees(dataset, options)
         fit = max((search.fit for search in searches), key=lambda fit: fit.log_likelihood)
     return fit.topology, fit.models, fit.log_likelihood
 

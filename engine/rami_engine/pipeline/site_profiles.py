@@ -20,8 +20,10 @@ from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.work import Host, Output, lines
-from rami_engine.search.options import SearchOptions
-from rami_engine.search.regions.plan import search_by_regions, suits
+from rami_engine.route.choice import Asked, choose_route
+from rami_engine.route.tuning import Tuning
+from rami_engine.search.options import SearchOptions, Start
+from rami_engine.search.regions.plan import search_by_regions
 from rami_engine.search.unit import Search
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Note, Plan, run
@@ -71,13 +73,13 @@ def _as_mixture(partition: Partition, model: Model, given: Model | None) -> Mode
 
 
 def fit_site_profiles(
-    loaded: Loaded, models: tuple[Model, ...], guidance: Guidance, options: SearchOptions
+    loaded: Loaded, models: tuple[Model, ...], guidance: Guidance, options: SearchOptions, tuning: Tuning
 ) -> Plan[tuple[Fit, tuple[Model, ...]]]:
     """The mixtures' fit on the guide tree, and the models that take their place."""
     dataset, tree = loaded.dataset, guidance.tree
     models = tuple(map(_as_mixture, dataset.partitions, models, loaded.models))
     if tree is None:
-        tree, models = yield from _search_guide(dataset, models, options)
+        tree, models = yield from _search_guide(dataset, models, options, tuning)
     names = ", ".join(dict.fromkeys(model_name(model) for model in models if model.mixture))
     yield Note(f"Fitting {names} on the guide tree, for each site's profile.", stage="profiles", units=2)
     epsilon = max(_LEAST_EPSILON, _EPSILON_PER_SITE * dataset.sites)
@@ -93,17 +95,18 @@ def fit_site_profiles(
 
 
 def _search_guide(
-    dataset: Dataset, models: tuple[Model, ...], options: SearchOptions
+    dataset: Dataset, models: tuple[Model, ...], options: SearchOptions, tuning: Tuning
 ) -> Plan[tuple[Topology, tuple[Model, ...]]]:
     """One quick search without the mixtures. They then start from its rates."""
     yield Note("Searching for a guide tree.", stage="guide")
     plain_models, seed = tuple(map(without_mixture, models, dataset.partitions)), stream_seed(options.seed, "guide")
     quick = SearchOptions(strategy="fast", constraint=options.constraint, branches=options.branches, seed=seed)
-    if suits(dataset, plain_models, quick):
+    quick = dataclasses.replace(quick, tuning=tuning.search, regions=tuning.regions)
+    if choose_route(dataset, plain_models, Asked(representation="dense", search=quick), tuning).search == "regions":
         (searched,) = yield from search_by_regions(dataset, plain_models, quick, key="guide/search")
     else:
         searched = yield from run(
-            Search(key="guide/search", start="parsimony", models=plain_models, options=quick, seed=seed)
+            Search(key="guide/search", start=Start("parsimony"), models=plain_models, options=quick)
         )
     shared = ("alpha", "rates", "weights", "invariant_share", "multiplier")
     return searched.fit.topology, tuple(

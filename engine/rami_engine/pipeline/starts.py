@@ -9,6 +9,7 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.trees import read_constraint, read_matched_trees
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.work import Host, Output, Work, lines
+from rami_engine.search.options import Start
 from rami_engine.search.starts import MakeStart
 from rami_engine.trees.convert import to_topology, to_tree
 from rami_engine.trees.names import tip_names
@@ -61,6 +62,14 @@ class GivenTrees:
         return tuple(
             built.get(number) or to_topology(tree, self._names, source=self._source, minimum=minimum)
             for number, tree in enumerate(self.starts, 1)
+        )
+
+    def partial(self, minimum: float) -> tuple[Start, ...]:
+        """For a back end that adds the missing taxa itself."""
+        numbers = {name: taxon for taxon, name in enumerate(self._names)}
+        return tuple(
+            Start("user", to_topology(tree, own, minimum=minimum), np.array([numbers[name] for name in own], np.int64))
+            for tree, own in zip(self.starts, map(tip_names, self.starts), strict=True)
         )
 
     def _is_complete(self, tree: Tree) -> bool:

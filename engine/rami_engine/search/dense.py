@@ -1,60 +1,128 @@
-"""The dense back end: messages over all patterns, in vectors."""
+"""Searching with the dense back end."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.likelihood.optimise import optimise, smooth
-from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.alignment.patterns import keep_patterns
+from rami_engine.likelihood.memory import held_by_regrafts, memory_needed, useful_threads
+from rami_engine.likelihood.options import Fit
 from rami_engine.models.model import Model
-from rami_engine.search.backend import Moves
-from rami_engine.search.constraint import guard_for
-from rami_engine.search.packing import PackedSites
-from rami_engine.search.rounds import Rounds
+from rami_engine.plain import plain
+from rami_engine.search import quick
+from rami_engine.search.distinct import DistinctTaxa, distinct_taxa
+from rami_engine.search.driver import Climber
+from rami_engine.search.moves import WorkingTree
+from rami_engine.search.options import OWN_STRATEGIES, SearchOptions, Start
+from rami_engine.search.searcher import Searcher
+from rami_engine.search.starts import parsimony_memory, parsimony_tree, random_tree
+from rami_engine.search.ties import TieBreaker, unresolved_links
 from rami_engine.trees.topology import Topology
-from rami_engine.trees.tree import Tree
-from rami_engine.work.unit import State, Steps
+from rami_engine.work.memory import Memory, fixed
+from rami_engine.work.unit import State, Steps, Workspace, random_stream
 
 
-class DenseBackend:
-    """A `Backend`."""
+def resampled(dataset: Dataset, counts: NDArray[np.integer]) -> Dataset:
+    """A bootstrap sample, without the patterns that it did not draw."""
+    ends = np.cumsum([partition.patterns for partition in dataset.partitions])
+    partitions = []
+    for partition, own in zip(dataset.partitions, np.split(counts, ends[:-1]), strict=True):
+        # The copy is dense, so its patterns keep their order.
+        drawn = keep_patterns(dataclasses.replace(partition), own > 0)
+        partitions.append(dataclasses.replace(drawn, weights=own[own > 0].astype(np.int64)))
+    return Dataset(dataset.names, tuple(partitions))
 
-    def __init__(
-        self, likelihood: TreeLikelihood, constraint: Tree | None = None, sites: Callable[[], PackedSites] | None = None
-    ) -> None:
-        self.likelihood, self.dataset = likelihood, likelihood.workspace.dataset
-        self._rounds = Rounds(likelihood, guard_for(constraint, self.dataset.names), sites)
 
-    def keep_in(self, state: State) -> None:
-        self.likelihood.keep_in(state)
+@plain
+@dataclass(frozen=True)
+class DenseSearcher(Searcher):
+    built_start, confirms = "parsimony", True
 
-    def topology(self) -> Topology:
-        return self.likelihood.topology()
+    def memory(self, dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> Memory:
+        searching = memory_needed(dataset, models, bits=32, held=options.held_messages, divisible=True)
+        return searching | fixed(parsimony_memory(dataset))
 
-    def models(self) -> tuple[Model, ...]:
-        return self.likelihood.models()
+    def sample_memory(self, dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> Memory:
+        """The search, and then the test of its ties."""
+        searching = memory_needed(dataset, models, bits=32, held=held_by_regrafts(options.tuning.climbing.radius))
+        return searching | fixed(memory_needed(dataset, models).least)
 
-    def set_tree(self, topology: Topology) -> None:
-        self.likelihood.change_tree(topology)
+    def useful_threads(self, dataset: Dataset) -> int:
+        return useful_threads(dataset.partitions)
 
-    def set_weights(self, weights: NDArray[np.integer]) -> None:
-        self.likelihood.chunks.set_weights(weights)
+    def open(
+        self,
+        workspace: Workspace,
+        distinct: DistinctTaxa,
+        start: Start,
+        models: Sequence[Model],
+        options: SearchOptions,
+        state: State,
+        held: int = 0,
+    ) -> Steps[WorkingTree]:
+        from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+        from rami_engine.search.dense_tree import DenseTree
 
-    def evaluate(self) -> float:
-        return self.likelihood.evaluate()
+        reduced, constraint = distinct.workspace(workspace), options.constraint
+        if "start" in state:
+            pass
+        elif start.topology:
+            state["start"] = distinct.reduce(start.topology)
+        elif start.kind == "random":
+            state["start"] = yield from random_tree(reduced.dataset.names, options.seed, constraint)
+        else:
+            polish = options.strategy in OWN_STRATEGIES
+            state["start"] = yield from parsimony_tree(
+                reduced, options.seed, constraint=constraint, polish=polish, tuning=options.tuning.starts
+            )
+        held = held or options.held_messages
+        likelihood = TreeLikelihood(
+            reduced, state["start"], models, options.branches, bits=32, slots_per_taxon=8, held=held
+        )
+        likelihood.bound_lengths()
+        return DenseTree(likelihood, constraint)
 
-    def pattern_log_likelihoods(self) -> NDArray[np.float64]:
-        self.likelihood.evaluate()
-        return self.likelihood.chunks.pattern_log_likelihoods()
+    def climb(self, climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[None]:
+        return quick.fast(climber) if climber.options.strategy == "fast" else quick.auto(climber, patience, donors)
 
-    def smooth(self, state: State, *, epsilon: float, passes: int) -> Steps[float]:
-        return smooth(self.likelihood, state, epsilon=epsilon, passes=passes)
+    def score(self, workspace: Workspace, found: Fit, options: SearchOptions, *, exact: bool) -> Steps[Fit]:
+        from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-    def optimise(self, state: State, *, epsilon: float, models: bool) -> Steps[None]:
-        return optimise(self.likelihood, state, epsilon=epsilon, models=models)
+        yield from ()
+        scorer = TreeLikelihood(workspace, found.topology, found.models, options.branches, slots_per_taxon=0)
+        return scorer.exact(per_pattern=True)
 
-    def sweep(
-        self, moves: Moves, state: State, awake: NDArray[np.int64], order: NDArray[np.int64] | None = None
-    ) -> Steps[None]:
-        return self._rounds.run(moves, state, awake, order)
+    def search_sample(
+        self,
+        workspace: Workspace,
+        counts: NDArray[np.integer],
+        models: tuple[Model, ...],
+        options: SearchOptions,
+        state: State,
+        start: Topology | None = None,
+    ) -> Steps[Topology]:
+        """From a `start`, the search makes only interchanges."""
+        sample = Workspace(resampled(workspace.dataset, counts), memory=workspace.memory)
+        if "found" not in state:
+            distinct, held = distinct_taxa(sample, options.constraint), held_by_regrafts(options.tuning.climbing.radius)
+            tree = yield from self.open(sample, distinct, Start("parsimony", start), models, options, state, held)
+            climber = Climber(tree, options, options.seed, state)
+            yield from quick.refine(climber) if start else quick.replicate(climber)
+            yield from climber.fit_branches(options.tuning.replicate_tolerance * len(state["start"].back), passes=1)
+            state["found"] = distinct.restore(tree.topology(), options.branches.minimum)
+            del tree, climber
+        unresolved = yield from unresolved_links(sample, state["found"], models, options.branches)
+        break_ties = TieBreaker(sample.dataset, options.constraint, random_stream(options.seed, "ties"))
+        return break_ties(state["found"], unresolved)
+
+
+def __getattr__(name):
+    if name != "DenseBackend":
+        raise AttributeError(name)
+    from rami_engine.search.dense_tree import DenseTree
+
+    return DenseTree

@@ -38,25 +38,29 @@ class DistinctTaxa:
         return topology if self.residents is None else attach_taxa(topology, self.kept, self.beside, length)
 
 
+def kept_taxa(beside: NDArray[np.int32], keep: NDArray[np.bool_] | bool = False) -> NDArray[np.intp]:
+    """Those that are their own `representatives`, those to `keep`, and more if that leaves too few for a tree."""
+    keep = (beside == np.arange(len(beside))) | keep
+    keep[np.flatnonzero(~keep)[: max(_LEAST_TAXA - int(keep.sum()), 0)]] = True
+    return np.flatnonzero(keep)
+
+
 def distinct_taxa(workspace: Workspace, constraint: Tree | None, *, pairs: bool = False) -> DistinctTaxa:
     """The constraint's taxa all stay, because it may forbid their best places. With `pairs`, one copy of each too."""
     dataset = workspace.dataset
     pinned = frozenset(constraint.labels[tip] for tip in constraint.tips.tolist()) if constraint else frozenset()
 
     def build() -> DistinctTaxa:
-        beside = representatives(dataset)
-        keep = (beside == np.arange(dataset.taxa)) | np.array([name in pinned for name in dataset.names])
+        beside, keep = representatives(dataset), np.array([name in pinned for name in dataset.names])
         if pairs:
-            copies = np.flatnonzero(~keep & (beside >= 0))
+            copies = np.flatnonzero(~keep & (beside != np.arange(dataset.taxa)) & (beside >= 0))
             keep[copies[np.unique(beside[copies], return_index=True)[1]]] = True
-        keep[np.flatnonzero(~keep)[: max(_LEAST_TAXA - int(keep.sum()), 0)]] = True
-        kept = np.flatnonzero(keep)
-        if keep.all():
+        if len(kept := kept_taxa(beside, keep)) == dataset.taxa:
             return DistinctTaxa(dataset, None, kept, beside)
         return DistinctTaxa(with_taxa(dataset, kept), Residents(), kept, beside)
 
     def size(distinct: DistinctTaxa) -> int:
-        # The masks, and their copies in the two precisions' chunks.
-        return 0 if distinct.residents is None else 3 * sum(part.masks.nbytes for part in distinct.dataset.partitions)
+        # The sequences, and their copies in the two precisions' chunks.
+        return 0 if distinct.residents is None else 3 * sum(part.nbytes for part in distinct.dataset.partitions)
 
     return workspace.residents.shared(("distinct taxa", pinned, pairs), build, size)

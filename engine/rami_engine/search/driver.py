@@ -15,15 +15,13 @@ from numpy.typing import NDArray
 from rami_engine import sources
 from rami_engine.plain import plain
 from rami_engine.search import stopping
-from rami_engine.search.backend import Backend, Moves
 from rami_engine.search.fusion import fuse
+from rami_engine.search.moves import Moves, WorkingTree
 from rami_engine.search.options import SearchOptions
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import counted
 from rami_engine.work.unit import Progress, State, Steps, random_stream
-
-_LEAST_FUSION_GAIN = 0.01
 
 
 @plain
@@ -45,11 +43,11 @@ class Outcome:
 
 
 class Climber:
-    """`restore` turns the back end's tree into one over all taxa, for watchers. `label` starts each message."""
+    """`restore` turns the working tree into one over all taxa, for watchers. `label` starts each message."""
 
     def __init__(
         self,
-        backend: Backend,
+        tree: WorkingTree,
         options: SearchOptions,
         seed: int,
         state: State,
@@ -58,15 +56,15 @@ class Climber:
         *,
         awake: bool | NDArray[np.bool_] = True,
     ) -> None:
-        self.backend, self.options, self._seed, self._state, self._restore = backend, options, seed, state, restore
-        self._label = label
-        self.dataset = backend.dataset
-        backend.keep_in(state)
+        self.tree, self.options, self._seed, self._state, self._restore = tree, options, seed, state, restore
+        self._label, self.tuning = label, options.tuning
+        self.dataset = tree.dataset
+        tree.keep_in(state)
         if "journal" not in state:
             by_kind = np.zeros((2, 4 * self.dataset.taxa - 6), np.int64) | awake
-            state.update(journal=[Outcome(backend.evaluate())], step={}, awake=by_kind, weights=None)
+            state.update(journal=[Outcome(tree.evaluate())], step={}, awake=by_kind, weights=None)
         if state["weights"] is not None:
-            backend.set_weights(state["weights"])
+            tree.set_weights(state["weights"])
         self.silent = restore is None
         """While set, nothing is logged or shown. A strategy sets it when it leaves the real data."""
         self._position = 1
@@ -76,6 +74,10 @@ class Climber:
     @property
     def score(self) -> float:
         return self._state["journal"][self._position - 1].score
+
+    @property
+    def signal(self) -> float:
+        return self.tuning.signal(self.score, self.dataset.taxa)
 
     @property
     def awake(self) -> NDArray[np.bool_]:
@@ -112,7 +114,7 @@ class Climber:
         return self._step(work)
 
     def _outcome(self) -> Outcome:
-        score = self.backend.evaluate()
+        score = self.tree.evaluate()
         return Outcome(score, score - self.score)
 
     def _report(self, score: float, message: str = "") -> Progress:
@@ -120,11 +122,11 @@ class Climber:
         if self._restore is None or self.silent or score <= self._state.get("shown", -math.inf):
             return Progress(message)
         self._state["shown"] = score
-        return Progress(message, score, self._restore(self.backend.topology()))
+        return Progress(message, score, self._restore(self.tree.topology()))
 
     def fit_branches(self, epsilon: float, passes: int = 16) -> Steps[Outcome]:
         def work(state: State) -> Steps[Outcome]:
-            yield from self.backend.smooth(state, epsilon=epsilon, passes=passes)
+            yield from self.tree.smooth(state, epsilon=epsilon, passes=passes)
             return self._outcome()
 
         return self._step(work)
@@ -133,7 +135,7 @@ class Climber:
         """Fit the model and the branches together."""
 
         def work(state: State) -> Steps[Outcome]:
-            yield from self.backend.optimise(state, epsilon=epsilon, models=models)
+            yield from self.tree.optimise(state, epsilon=epsilon, models=models)
             return self._outcome()
 
         return self._step(work, lambda outcome: f"{'Model' if models else 'Branches'} fitted: {outcome.score:.3f}")
@@ -152,7 +154,7 @@ class Climber:
         The `best_trees` best moves that were not made are then tried again, with all branches smoothed.
         The stopping rule, if there is one, replaces `epsilon`.
         """
-        rule, backend = self.options.stop_rule, self.backend
+        rule, tree = self.options.stop_rule, self.tree
         if rule in (*stopping.SAMPLING_NOISE_RULES, *stopping.KH_RULES):
             self.cite(sources.EARLY_STOPPING)
         if rule in stopping.SAMPLING_NOISE_RULES and self._noise_epsilon is None:
@@ -164,21 +166,21 @@ class Climber:
             awake = self._state["awake"]
             if not state:
                 state.update(sweep={}, retry={}, smoothing={}, awake=awake[int(moves.radius > 0)].copy() | everywhere)
-                state["before"] = self.backend.pattern_log_likelihoods() if rule in stopping.KH_RULES else None
+                state["before"] = self.tree.pattern_log_likelihoods() if rule in stopping.KH_RULES else None
             sweep, retry = state["sweep"], state["retry"]
-            yield from self._watched(backend.sweep(moves, sweep, state["awake"]))
+            yield from self._watched(tree.sweep(moves, sweep, state["awake"]))
             if best_trees:
                 best = np.argsort(-sweep["misses"], kind="stable")[:best_trees]
                 again = replace(moves, trial_margin=math.inf, smoothing=self.dataset.taxa)
-                yield from backend.sweep(again, retry, np.ones_like(awake[0]), best[sweep["misses"][best] > -1e299])
+                yield from tree.sweep(again, retry, np.ones_like(awake[0]), best[sweep["misses"][best] > -1e299])
             made = sweep["moves"] + retry.get("moves", 0)
             if made and passes:
-                yield from backend.smooth(state["smoothing"], epsilon=min(epsilon, 1.0), passes=passes)
+                yield from tree.smooth(state["smoothing"], epsilon=min(epsilon, 1.0), passes=passes)
             outcome = replace(self._outcome(), moves=made, epsilon=epsilon)
             awake |= state["awake"]
             awake[int(moves.radius > 0)] = state["awake"]
             if state["before"] is not None:
-                differences = self.backend.pattern_log_likelihoods() - state["before"]
+                differences = self.tree.pattern_log_likelihoods() - state["before"]
                 # A move made on trial scored below the tree at first, and above it once smoothed.
                 improving = max(sweep["improving"] + retry.get("moves", 0), made)
                 needed = stopping.kh_epsilon(str(rule), differences, self.dataset.weights, improving)
@@ -197,11 +199,11 @@ class Climber:
     def _watched(self, steps: Steps[None]) -> Steps[None]:
         """Show the tree from inside a long round."""
         for count, progress in enumerate(steps, 1):
-            yield progress if count % 20 else self._report(self.backend.evaluate())
+            yield progress if count % 20 else self._report(self.tree.evaluate())
 
     def _sampling_noise(self, _: State) -> Steps[Outcome]:
         rule, random = str(self.options.stop_rule), random_stream(self._seed, "sampling noise")
-        patterns = self.backend.pattern_log_likelihoods()
+        patterns = self.tree.pattern_log_likelihoods()
         epsilon = yield from stopping.sampling_noise_epsilon(rule, self.dataset, patterns, random)
         return Outcome(self.score, epsilon=epsilon)
 
@@ -220,27 +222,29 @@ class Climber:
             if index is not None:
                 weights = bootstrap_counts(self.dataset, random_stream(self._seed, "ratchet", index), 1)[0]
             self._state["weights"] = weights
-            self.backend.set_weights(self.dataset.weights if weights is None else weights)
+            self.tree.set_weights(self.dataset.weights if weights is None else weights)
 
         return self._at_once(action)
 
     def remember(self) -> Steps[Outcome]:
-        return self._at_once(lambda: self._state.update(remembered=self.backend.topology()))
+        return self._at_once(lambda: self._state.update(remembered=self.tree.topology()))
 
     def fuse(self, other: Topology | None = None) -> Steps[Outcome]:
         """Go to the best mixture of this tree and another, by default the remembered one."""
         self.cite(sources.FUSION)
 
         def evaluate(topology: Topology) -> float:
-            self.backend.set_tree(topology)
-            return self.backend.evaluate()
+            self.tree.set_tree(topology)
+            return self.tree.evaluate()
 
         def work(state: State) -> Steps[Outcome]:
-            trees = state.setdefault("trees", [self.backend.topology(), other or self._state["remembered"]])
-            scores = [evaluate(tree) for tree in trees]
+            trees = state.setdefault("trees", [self.tree.topology(), other or self._state["remembered"]])
+            scores = [evaluate(each) for each in trees]
             better = int(scores[1] > scores[0])
-            fused = yield from fuse(trees[better], scores[better] + _LEAST_FUSION_GAIN, trees[1 - better], evaluate)
-            self.backend.set_tree(fused)
+            fused = yield from fuse(
+                trees[better], scores[better] + self.tuning.least_fusion_gain, trees[1 - better], evaluate
+            )
+            self.tree.set_tree(fused)
             return self._outcome()
 
         return self._step(work)

@@ -2,27 +2,32 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rami_engine.likelihood.memory import held_by_regrafts
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
+from rami_engine.search.tuning import RegionTuning, SearchTuning
 from rami_engine.sources import Source
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 
-CLIMBING_RADIUS = 10
-FAR_RADIUS = 20
-_LONGEST_RADIUS = 30
-_USUAL_SCORE_PER_TAXON = -100.0
+OWN_STRATEGIES = ("fast", "auto")
+"""The others are published."""
+LONGEST_RADIUS = 30
+"""Of a published strategy."""
 
 
-def scale_of(score: float, taxa: int) -> float:
-    """The losses on the way to a better place grow in proportion to the data, and so must the bounds on them."""
-    return max(1.0, score / taxa / _USUAL_SCORE_PER_TAXON)
-
-
-def negligible_gain(taxa: int) -> float:
-    """A difference of log-likelihood that is not worth searching on for. Each branch adds a little noise."""
-    return max(0.1, taxa / 150)
+@plain
+@dataclass(frozen=True, eq=False)
+class Start:
+    kind: str
+    """As `Searched.start`."""
+    topology: Topology | None = None
+    """If it exists already."""
+    taxa: NDArray[np.int64] | None = None
+    """The numbers of its taxa, for a back end that adds the others itself."""
 
 
 @plain
@@ -34,7 +39,7 @@ class SearchOptions:
     stop_rule: str | None = None
     parsimony_starts: int | None = None
     random_starts: int | None = None
-    user_starts: tuple[Topology, ...] = ()
+    user_starts: tuple[Start, ...] = ()
     spr_radius: int | None = None
     constraint: Tree | None = None
     branches: BranchOptions = BranchOptions()
@@ -43,22 +48,30 @@ class SearchOptions:
     """The gain below which a series of rounds ends, when no stopping rule sets it."""
     keep_visited: bool = False
     """Without effect. Like `Searched.visited`, it is in databases of release 0.1."""
+    tuning: SearchTuning = SearchTuning()
+    regions: RegionTuning = RegionTuning()
 
     @property
     def held_messages(self) -> int:
         """No round of the strategy pins more."""
-        radius = max(self.spr_radius or 0, FAR_RADIUS if self.strategy == "fast" else _LONGEST_RADIUS)
-        return held_by_regrafts(radius, thorough=self.strategy not in ("fast", "auto"))
+        radius = max(self.spr_radius or 0, self.tuning.far.radius if self.strategy == "fast" else LONGEST_RADIUS)
+        return held_by_regrafts(radius, thorough=self.strategy not in OWN_STRATEGIES)
+
+    def starts(self, usual: tuple[int, int], built: str = "parsimony") -> list[Start]:
+        """The user's, or else the `usual` numbers of `built` and of random trees."""
+        counts = self.parsimony_starts or 0, self.random_starts or 0
+        counts = counts if sum(counts) or self.user_starts else usual
+        return [*self.user_starts, *[Start(built)] * counts[0], *[Start("random")] * counts[1]]
 
 
 @plain
 @dataclass(frozen=True, eq=False)
 class Searched:
     start: str
-    """`parsimony`, `random`, `user`, or `best` for a search that went on from the best tree so far."""
+    """`parsimony`, `placement`, `random`, `user`, or `best` for a search that went on from the best tree so far."""
     start_topology: Topology
     fit: Fit
-    """With each pattern's log-likelihood."""
+    """With each pattern's log-likelihood, unless its score is to first order."""
     visited: tuple[Topology, ...] = ()
     key: str = ""
     """The unit's."""

@@ -3,12 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.models.model import Model
-from rami_engine.search.options import Searched, SearchOptions, negligible_gain
-from rami_engine.search.regions import plan as regions
-from rami_engine.search.unit import Search
+from rami_engine.search.dense import DenseSearcher
+from rami_engine.search.options import OWN_STRATEGIES, Searched, SearchOptions, Start
+from rami_engine.search.searcher import Searcher
+from rami_engine.search.unit import UNKNOWN_DIFFICULTY, Search
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, run_all
@@ -28,34 +30,23 @@ def search_trees(
     models: Sequence[Model],
     options: SearchOptions,
     *,
-    difficulty: float | None,
+    searcher: Searcher = DenseSearcher(),
+    difficulty: float | None = None,
     parsimony: Sequence[Topology] = (),
 ) -> Plan[list[Searched]]:
-    """All searches, in plan order. The published strategies start from the `parsimony` trees, while they last."""
-    if regions.suits(dataset, models, options):
-        return (yield from regions.search_by_regions(dataset, models, options))
-    difficulty = 0.5 if difficulty is None else difficulty
+    """All ordinary searches, in plan order. The published strategies start from `parsimony`, while those last."""
+    difficulty = UNKNOWN_DIFFICULTY if difficulty is None else difficulty
+    own = dataclasses.replace(options, user_starts=())
     template = Search(
-        key="",
-        start="parsimony",
-        models=tuple(models),
-        options=dataclasses.replace(options, user_starts=()),
-        seed=0,
-        difficulty=difficulty,
-        patience=_patience(difficulty),
+        key="", start=Start("parsimony"), models=tuple(models), options=own, searcher=searcher, difficulty=difficulty
     )
-    counts = (options.parsimony_starts or 0, options.random_starts or 0)
-    if not (sum(counts) or options.user_starts):
-        if options.strategy == "auto":
-            yield Note("Searching until the best tree has been found twice.", stage="search")
-            return (yield from _until_confirmed(template, negligible_gain(dataset.taxa)))
-        counts = {"adaptive": adaptive_starts(difficulty), "fast": (1, 0)}.get(options.strategy, (10, 10))
-    if options.constraint is not None or options.strategy in ("fast", "auto"):
-        parsimony = ()
-    starts: list[tuple[str, Topology | None]] = [("user", topology) for topology in options.user_starts]
-    starts += [("parsimony", parsimony[index] if index < len(parsimony) else None) for index in range(counts[0])]
-    starts += [("random", None)] * counts[1]
-    units = [_numbered(template, index, start=start, topology=tree) for index, (start, tree) in enumerate(starts)]
+    usual = {"adaptive": adaptive_starts(difficulty), "fast": (1, 0), "auto": (not searcher.confirms, 0)}
+    if not (starts := options.starts(usual.get(options.strategy, (10, 10)), searcher.built_start)):
+        yield Note("Searching until the best tree has been found twice.", stage="search")
+        return (yield from _until_confirmed(template, options.tuning.negligible_gain(dataset.taxa)))
+    trees = iter(parsimony if options.constraint is None and options.strategy not in OWN_STRATEGIES else ())
+    starts = [Start(start.kind, next(trees, None)) if start.kind == "parsimony" else start for start in starts]
+    units = [_numbered(template, index, start=start, compared=len(starts) > 1) for index, start in enumerate(starts)]
     searches = counted(len(units), "search", "searches")
     yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
     if options.strategy != "adaptive":
@@ -65,13 +56,9 @@ def search_trees(
     return [first, *(yield from run_all(rest))]
 
 
-def _numbered(template: Search, index: int, **changes: object) -> Search:
-    seed = stream_seed(template.options.seed, "search", index)
-    return dataclasses.replace(template, key=f"search/{index + 1}", priority=index, seed=seed, **changes)  # type: ignore[arg-type]
-
-
-def _patience(difficulty: float) -> int:
-    return 1 + int(7 * min(difficulty, 0.6))
+def _numbered(template: Search, index: int, **changes: Any) -> Search:
+    options = dataclasses.replace(template.options, seed=stream_seed(template.options.seed, "search", index))
+    return dataclasses.replace(template, key=f"search/{index + 1}", priority=index, options=options, **changes)
 
 
 def _until_confirmed(template: Search, negligible: float) -> Plan[list[Searched]]:
@@ -79,7 +66,7 @@ def _until_confirmed(template: Search, negligible: float) -> Plan[list[Searched]
 
     If they do not, one last search goes on from the best tree, fused with the others.
     """
-    most = 4 + int(5 * min(template.difficulty, 0.6))
+    most = template.options.tuning.most_searches(template.difficulty)
     units = [_numbered(template, index) for index in range(most)]
     searches = yield from run_all(units[:2], speculative=units[2:])
     while True:
@@ -92,5 +79,5 @@ def _until_confirmed(template: Search, negligible: float) -> Plan[list[Searched]
         searches.append((yield from run(units[len(searches)], speculative=units[len(searches) + 1 :])))
     yield Note(f"The {most} searches disagree, so a last one goes on from the best parts of their trees.")
     best, donors = ranked[0], tuple(fit.topology for fit in ranked[1:])
-    last = _numbered(template, most, start="best", topology=best.topology, models=best.models, donors=donors)
+    last = _numbered(template, most, start=Start("best", best.topology), models=best.models, donors=donors)
     return [*searches, (yield from run(last))]

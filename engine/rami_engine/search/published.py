@@ -4,14 +4,15 @@ import math
 from dataclasses import replace
 
 from rami_engine import sources
-from rami_engine.search.backend import Moves
 from rami_engine.search.driver import Climber, Outcome
+from rami_engine.search.moves import Moves
+from rami_engine.search.options import LONGEST_RADIUS
 from rami_engine.work.unit import Steps
 
 _EPSILON = 10.0
 _FINAL_EPSILON = 0.1
 _BEST_TREES = 20
-_RADIUS_STEP, _LONGEST_RADIUS = 5, 25
+_RADIUS_STEP, _LAST_RING = 5, 25
 _FAST = Moves(name="Fast SPR", radius=_RADIUS_STEP)
 _SLOW = Moves(name="Slow SPR", radius=_RADIUS_STEP, thorough=True, tolerance=0.05)
 _NNI = Moves(name="NNI")
@@ -44,7 +45,7 @@ def standard(climber: Climber) -> Steps[None]:
     yield from _prepare(climber)
     radius = climber.options.spr_radius or _RADIUS_STEP
     if climber.options.spr_radius is None:
-        for farthest in range(_RADIUS_STEP, min(_LONGEST_RADIUS, climber.dataset.taxa) + 1, _RADIUS_STEP):
+        for farthest in range(_RADIUS_STEP, min(_LAST_RING, climber.dataset.taxa) + 1, _RADIUS_STEP):
             window = replace(_FAST, nearest=farthest - _RADIUS_STEP + 1, radius=farthest)
             if (yield from climber.round(window, _epsilon(climber))).converged:
                 break
@@ -53,7 +54,7 @@ def standard(climber: Climber) -> Steps[None]:
     last = yield from _until_converged(climber, replace(_FAST, radius=radius))
     yield from climber.fit_model(1.0)
     farthest = _RADIUS_STEP
-    while farthest <= _LONGEST_RADIUS and farthest - _RADIUS_STEP < climber.dataset.taxa:
+    while farthest <= _LAST_RING and farthest - _RADIUS_STEP < climber.dataset.taxa:
         last = yield from _spr_round(
             climber, replace(_SLOW, nearest=farthest - _RADIUS_STEP + 1, radius=farthest), last
         )
@@ -74,7 +75,7 @@ def simplified(climber: Climber) -> Steps[None]:
 
 def slow_radius(difficulty: float) -> int:
     """5 for the easiest and the hardest data, rising in a straight line to 30 in the middle."""
-    return int(30 - 50 * abs(difficulty - 0.5) + 1e-9)
+    return int(LONGEST_RADIUS - 50 * abs(difficulty - 0.5) + 1e-9)
 
 
 def _alternate(climber: Climber, moves: Moves, last: Outcome | None, good_enough: float) -> Steps[Outcome]:

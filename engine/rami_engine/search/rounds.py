@@ -12,7 +12,7 @@ from rami_engine.kernels.tree.sweep import Guard, Sweep
 from rami_engine.likelihood.memory import held_by_regrafts, least_slots
 from rami_engine.likelihood.records import integers
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.search.backend import Moves
+from rami_engine.search.moves import Moves
 from rami_engine.search.packing import PackedSites
 from rami_engine.search.starts import TreeBuilder, packed_sites
 from rami_engine.trees.topology import walk

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import plain
 from rami_engine.search.packing import BLOCK_SITES, PackedSites, no_sites, pack_sites
+from rami_engine.search.tuning import StartTuning
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, turns, walk
 from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory, fixed
@@ -19,14 +20,8 @@ if TYPE_CHECKING:
     from rami_engine.kernels.parsimony.scan import Scan
 
 _VECTORS_BETWEEN_YIELDS = 20_000_000
-EXHAUSTIVE_TAXA = 600
-"""Up to here every branch is tried for each taxon and each subtree, which takes quadratic time."""
-_EXHAUSTIVE_WORDS = 20_000_000
-"""Taxa times the words of all tips, up to which every branch is tried for each subtree."""
 _LOCAL_STEPS = 200
-"""About the branches that are scored for a taxon or a subtree beyond that."""
-_POLISHING_ROUNDS = 4
-_POLISHING_HILL = 2.0
+"""About the branches that are scored for a taxon or a subtree of a large tree."""
 _LEAST_CHANGES = 0.25
 """Stands in for a count of zero, so that no branch starts at the lower bound."""
 
@@ -34,11 +29,11 @@ _LEAST_CHANGES = 0.25
 class TreeBuilder:
     """Builds trees over one set of packed sites, one after the other, in the same memory."""
 
-    def __init__(self, sites: PackedSites) -> None:
+    def __init__(self, sites: PackedSites, tuning: StartTuning = StartTuning()) -> None:
         from rami_engine.kernels.parsimony import scan, stepwise
 
         self._kernels, self._large = stepwise, scan
-        self._sites = sites
+        self._sites, self._tuning = sites, tuning
         self._taxa = taxa = len(sites.tips)
         links = 4 * taxa - 6
         words = (links + scan.FARTHEST) * sites.tips[0].size
@@ -79,7 +74,8 @@ class TreeBuilder:
             order, clades, parents = _root_constraint(constraint, names, order)
         tops = np.full_like(parents, -1)
         self._constrained = constraint is not None
-        few = self._taxa if self._constrained or not len(self._sites.weights) else min(self._taxa, EXHAUSTIVE_TAXA)
+        is_exhaustive = self._constrained or not len(self._sites.weights)
+        few = self._taxa if is_exhaustive else min(self._taxa, self._tuning.exhaustive_taxa)
         for first in range(0, few, self._moves_between_yields):
             if first:
                 yield Progress()
@@ -94,8 +90,8 @@ class TreeBuilder:
 
     def polish(self, seed: int) -> Steps[None]:
         """Make SPR moves until none lowers the score."""
-        links = len(self.growth.back)
-        is_dear = self._taxa > EXHAUSTIVE_TAXA or self._taxa * self._sites.tips.size > _EXHAUSTIVE_WORDS
+        links, tuning = len(self.growth.back), self._tuning
+        is_dear = self._taxa > tuning.exhaustive_taxa or self._taxa * self._sites.tips.size > tuning.exhaustive_words
         if is_dear and not self._constrained:
             yield from self._polish_nearby(seed)
             return
@@ -111,9 +107,9 @@ class TreeBuilder:
                 yield Progress()
 
     def _polish_nearby(self, seed: int) -> Steps[None]:
-        scan = self.new_scan(wanted=1, slack=0.0, hill=_POLISHING_HILL, salt=seed)
+        scan = self.new_scan(wanted=1, slack=0.0, hill=self._tuning.polishing_hill, salt=seed)
         awake, step = np.ones(len(self.growth.back), np.bool_), self._local_moves_between_yields
-        for _ in range(_POLISHING_ROUNDS):
+        for _ in range(self._tuning.polishing_rounds):
             links = walk(self.growth.back)
             links = links[awake[links] & (links >= self._taxa)]
             for first in range(0, len(links), step):
@@ -162,14 +158,19 @@ def parsimony_memory(dataset: Dataset) -> int:
 
 
 def parsimony_tree(
-    workspace: Workspace, seed: int, *, constraint: Tree | None = None, polish: bool = False
+    workspace: Workspace,
+    seed: int,
+    *,
+    constraint: Tree | None = None,
+    polish: bool = False,
+    tuning: StartTuning = StartTuning(),
 ) -> Steps[Topology]:
     """A tree over all the dataset's taxa, with lengths in parsimony changes per site.
 
     The constraint may be multifurcating and may leave taxa out; its tips that the dataset lacks are ignored. `polish`
     adds parsimony SPR moves until none gains.
     """
-    builder = TreeBuilder(packed_sites(workspace))
+    builder = TreeBuilder(packed_sites(workspace), tuning)
     yield from builder.grow(seed, constraint, workspace.dataset.names)
     if polish:
         yield from builder.polish(seed)

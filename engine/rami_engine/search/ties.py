@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.duplicates import unknown_taxa
 from rami_engine.likelihood.memory import memory_needed
-from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.likelihood.options import FIT_NOISE, BranchOptions, Fit
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.trees.polytomies import (
@@ -26,8 +26,6 @@ from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
-_TIE = 0.05
-"""In log-likelihood units."""
 _LINKS_AT_ONCE = 32
 
 
@@ -52,7 +50,7 @@ def unresolved_links(
         for start in range(0, len(links), _LINKS_AT_ONCE):
             own = links[start : start + _LINKS_AT_ONCE]
             rivals = yield from fit_neighbours(likelihood, own, passes=3, tolerance=0.002, cutoff=score - 1, margin=1.0)
-            found[own] = found[topology.back[own]] = rivals.scores.min(axis=1) > score - _TIE
+            found[own] = found[topology.back[own]] = rivals.scores.min(axis=1) > score - FIT_NOISE
     return found
 
 

@@ -1,4 +1,4 @@
-"""SH-aLRT (Guindon et al. 2010) from the few sites at which a branch's four subtrees disagree.
+"""A branch's neighbours for SH-aLRT, from the few sites at which its four subtrees disagree.
 
 Only those sites' counts in a replicate matter, and all the other sites count as one. A branch with no mutation ties
 with its rivals, and gets 0.
@@ -10,66 +10,52 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import memory_needed, pattern_genomes
+from rami_engine.support.alrt import Compare, Floats, LikelihoodRatioSupport, Rivals, lead
 from rami_engine.trees.polytomies import short_links
 from rami_engine.work.memory import Memory
-from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
+from rami_engine.work.unit import Progress, Steps, Workspace, random_stream
 
-_MARGIN = 0.05
-"""A lead below this, in log-likelihood units, may be an artefact of fitting the lengths."""
 _SHARED_SITES = 64
-_BRANCHES_AT_ONCE = 256
 
 
 @plain
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SparseRatioSupport(Unit[NDArray[np.float64]]):
-    """Support in percent, for each of `links`."""
+@dataclass(frozen=True)
+class SparseRivals(Rivals):
+    def memory(self, dataset: Dataset, test: LikelihoodRatioSupport) -> Memory:
+        return memory_needed(dataset).plus(32 * _SHARED_SITES * test.replicates)
 
-    fit: Fit
-    branches: BranchOptions
-    links: NDArray[np.int32]
-    seed: int
-    replicates: int
-
-    def memory(self, dataset: Dataset) -> Memory:
-        return memory_needed(dataset).plus(32 * _SHARED_SITES * self.replicates)
-
-    def run(self, workspace: Workspace, state: State) -> Steps[NDArray[np.float64]]:
+    def open(self, workspace: Workspace, test: LikelihoodRatioSupport) -> Compare:
         from rami_engine.kernels.runtime.structs import address_of
-        from rami_engine.kernels.sparse.rivals import compare
+        from rami_engine.kernels.sparse import rivals
         from rami_engine.sparse.likelihood import fitted_likelihood
 
         genomes, total = pattern_genomes(workspace), workspace.dataset.sites
-        likelihood = fitted_likelihood(genomes, self.fit, self.branches)
+        likelihood, short = fitted_likelihood(genomes, test.fit, test.branches), short_links(test.fit.topology, total)
         spare = np.empty(2 * len(likelihood.tree.scratch), np.int64)
+
+        def draw(weights: NDArray[np.number], identity: object) -> NDArray[np.int64]:
+            """[site, replicate]. How often sites of these weights are drawn, in samples of all the sites."""
+            shares = np.append(weights, total - weights.sum()) / total
+            return random_stream(test.seed, "sh-alrt", identity).multinomial(total, shares, test.replicates).T[:-1]
+
         # Sites are exchangeable, so one sample of the first few serves every branch. Row n holds the sum over n sites.
         shared = min(_SHARED_SITES, total - 1)
-        drawn = self._draw(np.ones(shared), total, "shared")
-        sums = np.concatenate([np.zeros((1, self.replicates)), np.cumsum(drawn, axis=0)])
-        percent = state.setdefault("percent", np.zeros(len(self.links)))
-        tested = np.flatnonzero(~short_links(self.fit.topology, total)[self.links])
-        for start in range(state.get("done", 0), len(tested), _BRANCHES_AT_ONCE):
-            for place in tested[start : start + _BRANCHES_AT_ONCE].tolist():
-                link = int(self.links[place])
-                sites, by_site, totals = compare(likelihood.tree, link, address_of(spare))
-                if (lead := totals[0] - totals[1:].max() - _MARGIN) <= 0:
-                    continue
-                gains, weights = by_site[1:] - by_site[0], genomes.weights[sites]
-                ends = np.concatenate([[0], np.cumsum(weights)])
-                counts = np.diff(sums[ends], axis=0) if ends[-1] <= shared else self._draw(weights, total, link)
-                elsewhere = (totals[1:] - totals[0] - gains @ weights) / max(total - ends[-1], 1)
-                chance = (gains - elsewhere[:, None]) @ (counts - weights[:, None])
-                high, low = chance.max(axis=0), chance.min(axis=0)
-                chance_lead = np.maximum(high, 0) - np.maximum(low, np.minimum(high, 0))
-                percent[place] = 100 * np.count_nonzero(lead > chance_lead) / self.replicates
-            state["done"] = start + _BRANCHES_AT_ONCE
-            yield Progress()
-        return percent
+        sums = np.concatenate([np.zeros((1, test.replicates)), np.cumsum(draw(np.ones(shared), "shared"), axis=0)])
 
-    def _draw(self, weights: NDArray[np.number], total: int, identity: object) -> NDArray[np.int64]:
-        """[site, replicate]. How often sites of these weights are drawn, in samples of all the `total`."""
-        shares = np.append(weights, total - weights.sum()) / total
-        return random_stream(self.seed, "sh-alrt", identity).multinomial(total, shares, self.replicates).T[:-1]
+        def compare(links: NDArray[np.int32]) -> Steps[tuple[Floats, Floats]]:
+            leads, chance = np.zeros(len(links)), []
+            for place in np.flatnonzero(~short[links]).tolist():
+                sites, by_site, totals = rivals.compare(likelihood.tree, link := int(links[place]), address_of(spare))
+                leads[place] = lead(totals[1:] - totals[0])
+                if leads[place] > 0:
+                    gains, weights = by_site[1:] - by_site[0], genomes.weights[sites]
+                    ends = np.concatenate([[0], np.cumsum(weights)])
+                    counts = np.diff(sums[ends], axis=0) if ends[-1] <= shared else draw(weights, link)
+                    elsewhere = (totals[1:] - totals[0] - gains @ weights) / max(total - ends[-1], 1)
+                    chance.append((gains - elsewhere[:, None]) @ (counts - weights[:, None]))
+            yield Progress()
+            return leads, np.reshape(chance, (-1, 2, test.replicates))
+
+        return compare

@@ -7,13 +7,12 @@ from rami_engine.alignment.differences import UNKNOWN
 from rami_engine.kernels.sparse.moves import ADD
 from rami_engine.sparse.genomes import Genomes
 from rami_engine.sparse.likelihood import SparseLikelihood
+from rami_engine.sparse.tuning import SparseTuning
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Progress, State, Steps
 
-_DIFFERENCES_PER_DOUBT = 3.0
 
-
-def placing_order(genomes: Genomes, random: np.random.Generator) -> NDArray[np.int64]:
+def placing_order(genomes: Genomes, random: np.random.Generator, tuning: SparseTuning) -> NDArray[np.int64]:
     """Those near the consensus first, as likely ancestors; and late, those unsure where the others differ."""
     differences = genomes.differences
     certain, owners = np.bitwise_count(differences.masks) == 1, differences.owners
@@ -23,7 +22,8 @@ def placing_order(genomes: Genomes, random: np.random.Generator) -> NDArray[np.i
     stakes = np.concatenate([[0], np.cumsum(genomes.weights * np.minimum(shared / 3, 1) * (shared > 1))])
     doubts = np.where(differences.masks == UNKNOWN, 0.05, 1.0) * ~certain
     doubts = np.bincount(owners, doubts * (stakes[differences.stops] - stakes[differences.starts]), differences.taxa)
-    return np.argsort(distances + _DIFFERENCES_PER_DOUBT * doubts + random.random(differences.taxa), kind="stable")
+    lateness = distances + tuning.differences_per_doubt * doubts + random.random(differences.taxa)
+    return np.argsort(lateness, kind="stable")
 
 
 def grow(

@@ -1,6 +1,5 @@
-"""The units that search with the sparse back end, and the plan that starts them."""
+"""Searching with the sparse back end: a tree grown by placement, and regrafts at any distance."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,191 +8,118 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.subset import with_taxa
-from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.likelihood.options import ROUGH_EPSILON, Fit
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
-from rami_engine.search.options import Searched, SearchOptions
-from rami_engine.search.plan import adaptive_starts
-from rami_engine.search.replicate import SearchReplicates
+from rami_engine.search.distinct import DistinctTaxa, kept_taxa
+from rami_engine.search.driver import Climber
+from rami_engine.search.moves import Anywhere, WorkingTree
+from rami_engine.search.options import SearchOptions, Start
+from rami_engine.search.searcher import Searcher
 from rami_engine.search.starts import random_tree
 from rami_engine.search.ties import TieBreaker
-from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.sources import GENOME_LISTS
 from rami_engine.sparse.genomes import Genomes, memory_needed, pattern_genomes
-from rami_engine.trees.convert import to_topology
-from rami_engine.trees.names import tip_names
+from rami_engine.sparse.tuning import SparseTuning
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.pruning import attach_taxa, keep_taxa
 from rami_engine.trees.topology import Topology
-from rami_engine.trees.tree import Tree
-from rami_engine.wording import counted
 from rami_engine.work.memory import Memory
-from rami_engine.work.plan import Note, Plan, run, run_all
-from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
-
-_USUAL_DIFFICULTY = 0.5
-_AFFORDABLE_MESSAGES = 10_000_000
-_AFFORDABLE_PER_TAXON = 4000
-"""Together, the messages of an exact pass that take about a fifth of a search's time."""
-
-Given = tuple[Topology, NDArray[np.int64]]
-"""A tree of some of the taxa, and their numbers."""
-
-
-class _Distinct:
-    """The genomes without their copies and without those that have no data, which all go back at no distance."""
-
-    def __init__(self, genomes: Genomes, branches: BranchOptions) -> None:
-        self._beside, self._minimum = genomes.differences.representatives(), branches.minimum
-        keep = self._beside == np.arange(len(self._beside))
-        keep[np.flatnonzero(~keep)[: max(3 - int(keep.sum()), 0)]] = True
-        self.kept = np.flatnonzero(keep)
-        self.genomes = genomes.with_taxa(self.kept)
-
-    def reduce(self, given: Given) -> Given | None:
-        topology, taxa = given
-        places = np.flatnonzero(np.isin(taxa, self.kept))
-        return (keep_taxa(topology, places), np.searchsorted(self.kept, taxa[places])) if len(places) > 1 else None
-
-    def restore(self, topology: Topology) -> Topology:
-        return attach_taxa(topology, self.kept, self._beside, self._minimum)
+from rami_engine.work.unit import Progress, State, Steps, Workspace, random_stream, stream_seed
 
 
 @plain
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SparseSearch(Unit[Searched]):
-    """The fit has its patterns' log-likelihoods if it is exact, and none if it is to first order."""
+@dataclass(frozen=True)
+class SparseSearcher(Searcher):
+    built_start, confirms, sources = "placement", False, (GENOME_LISTS,)
+    tuning: SparseTuning = SparseTuning()
 
-    start: str
-    """`placement`, `random` or `user`."""
-    given: Given | None = None
-    model: Model
-    options: SearchOptions
-    seed: int
-    reference: float | None = None
-    """For `adaptive`: the log-likelihood of a finished search."""
-    compared: bool = False
-    """Whether the fit must be exact whatever that costs, to be tested against others."""
-    hurried: bool = False
-    """Only fit the start tree."""
-
-    def memory(self, dataset: Dataset) -> Memory:
+    def memory(self, dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> Memory:
         return memory_needed(dataset)
 
-    def run(self, workspace: Workspace, state: State) -> Steps[Searched]:
-        # Imported here, so that a plan can name this unit without loading numba.
-        from rami_engine.search import published
-        from rami_engine.search.driver import Climber
-        from rami_engine.sparse import exact, growing, strategy
-        from rami_engine.sparse.backend import SparseBackend
-        from rami_engine.sparse.likelihood import SparseLikelihood
+    sample_memory = memory
 
-        options, genomes = self.options, pattern_genomes(workspace)
-        distinct = _Distinct(genomes, options.branches)
-        dataset, label = with_taxa(workspace.dataset, distinct.kept), f"[{self.key.replace('/', ' ')}] "
-        likelihood = SparseLikelihood(distinct.genomes, self.model, options.branches)
+    def open(
+        self,
+        workspace: Workspace,
+        distinct: DistinctTaxa,
+        start: Start,
+        models: Sequence[Model],
+        options: SearchOptions,
+        state: State,
+    ) -> Steps[WorkingTree]:
+        """Placement also adds the taxa that a given tree lacks."""
+        from rami_engine.sparse.growing import grow, placing_order
+        from rami_engine.sparse.likelihood import SparseLikelihood
+        from rami_engine.sparse.working_tree import SparseTree
+
+        dataset, kept = distinct.dataset, distinct.kept
+        likelihood = SparseLikelihood(pattern_genomes(workspace).with_taxa(kept), models[0], options.branches)
         if "start" not in state:
-            given = self.given and distinct.reduce(self.given)
-            if self.start == "random":
-                given = (yield from random_tree(dataset.names, self.seed, None)), np.arange(dataset.taxa)
-            order = growing.placing_order(distinct.genomes, random_stream(self.seed, "order"))
-            state["start"] = yield from growing.grow(likelihood, state.setdefault("growing", {}), order, given)
+            given = None
+            if start.kind == "random":
+                given = (yield from random_tree(dataset.names, options.seed)), np.arange(dataset.taxa)
+            elif start.topology:
+                taxa = np.arange(start.topology.taxa) if start.taxa is None else start.taxa
+                if len(places := np.flatnonzero(np.isin(taxa, kept))) > 1:
+                    given = keep_taxa(start.topology, places), np.searchsorted(kept, taxa[places])
+            order = placing_order(likelihood.genomes, random_stream(options.seed, "order"), self.tuning)
+            state["start"] = yield from grow(likelihood, state.setdefault("growing", {}), order, given)
             del state["growing"]
-            yield Progress(f"{label}Start tree of {dataset.taxa:,} distinct genomes: {likelihood.evaluate():.3f}")
+            yield Progress(f"Start tree of {dataset.taxa:,} distinct genomes: {likelihood.evaluate():.3f}")
         if "topology" not in state:
             likelihood.set_tree(state["start"])
-        climber = Climber(SparseBackend(likelihood, dataset), options, self.seed, state, distinct.restore, label)
-        if self.hurried:
-            yield from climber.fit_model(10.0)
-        elif options.strategy == "standard":
-            yield from published.standard(climber)
-        elif options.strategy == "simplified":
-            yield from published.simplified(climber)
-        elif options.strategy == "adaptive":
-            yield from published.adaptive(climber, _USUAL_DIFFICULTY, self.reference)
-        else:
-            yield from strategy.climb(climber, self.seed)
-        topology, model, cited = distinct.restore(likelihood.topology()), likelihood.model, climber.cited
-        fit = Fit(topology, (model,), climber.score)
-        del likelihood, climber
-        if self.compared or exact.messages_needed(genomes, topology, model) <= (
-            _AFFORDABLE_MESSAGES + _AFFORDABLE_PER_TAXON * topology.taxa
-        ):
-            fit = yield from exact.exact_fit(genomes, topology, model)
-        return Searched(self.start, distinct.restore(state["start"]), fit, (), self.key, (GENOME_LISTS, *cited))
+        return SparseTree(likelihood, dataset)
 
+    def _settle(self, climber: Climber, *, everywhere: bool) -> Steps[None]:
+        """Rounds around what has changed, until they stop gaining."""
+        moves, epsilon = Anywhere(name="SPR"), climber.options.epsilon or climber.tuning.epsilon
+        for number in range(self.tuning.most_rounds):
+            if (yield from climber.round(moves, epsilon, everywhere=everywhere and not number, passes=0)).converged:
+                return
 
-def given_tree(tree: Tree, names: Sequence[str], minimum: float) -> Given:
-    """`tree` has some of the `names` as they are spelled."""
-    numbers, own = {name: taxon for taxon, name in enumerate(names)}, tip_names(tree)
-    return to_topology(tree, own, minimum=minimum), np.array([numbers[name] for name in own], np.int64)
+    def climb(self, climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[None]:
+        options = climber.options
+        yield from climber.fit_model(100.0)
+        yield from self._settle(climber, everywhere=True)
+        yield from climber.fit_model(ROUGH_EPSILON)
+        for number, margin in enumerate(self.tuning.trial_margins if options.strategy == "auto" else ()):
+            trials = Anywhere(name="Trial", trial_margin=margin, seed=stream_seed(options.seed, "trials", number) >> 1)
+            if (yield from climber.round(trials, options.epsilon or climber.tuning.epsilon, passes=0)).moves:
+                yield from self._settle(climber, everywhere=False)
+        if options.strategy != "auto":
+            yield from self._settle(climber, everywhere=True)
+        yield from climber.fit_model(0.01)
 
+    def score(self, workspace: Workspace, found: Fit, options: SearchOptions, *, exact: bool) -> Steps[Fit]:
+        from rami_engine.sparse.exact import exact_fit, messages_needed
 
-def search_genomes(model: Model, options: SearchOptions, given: Sequence[Given]) -> Plan[list[Searched]]:
-    """All searches, in plan order. Placement stands in for parsimony, and adds the taxa that a given tree lacks."""
-    counts = options.parsimony_starts or 0, options.random_starts or 0
-    if not (sum(counts) or given):
-        counts = {"adaptive": adaptive_starts(_USUAL_DIFFICULTY), "auto": (1, 0), "fast": (1, 0)}.get(
-            options.strategy, (10, 10)
-        )
-    starts: list[tuple[str, Given | None]] = [("user", tree) for tree in given]
-    starts += [("placement", None)] * counts[0] + [("random", None)] * counts[1]
-    units = [
-        SparseSearch(
-            key=f"search/{index + 1}",
-            priority=index,
-            start=start,
-            given=tree,
-            model=model,
-            compared=len(starts) > 1,
-            options=dataclasses.replace(options, keep_visited=False),
-            seed=stream_seed(options.seed, "search", index),
-        )
-        for index, (start, tree) in enumerate(starts)
-    ]
-    searches = counted(len(units), "search", "searches")
-    yield Note(f"Running {searches} with the {options.strategy} strategy.", stage="search", units=len(units))
-    if options.strategy != "adaptive":
-        return (yield from run_all(units))
-    first = yield from run(units[0])
-    rest = [dataclasses.replace(unit, reference=first.fit.log_likelihood) for unit in units[1:]]
-    return [first, *(yield from run_all(rest))]
+        arguments = pattern_genomes(workspace), found.topology, found.models[0]
+        affordable = self.tuning.affordable_messages + self.tuning.affordable_per_taxon * found.topology.taxa
+        return (yield from exact_fit(*arguments)) if exact or messages_needed(*arguments) <= affordable else found
 
-
-@plain
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SparseReplicates(SearchReplicates):
-    def memory(self, dataset: Dataset) -> Memory:
-        return memory_needed(dataset)
-
-    def run(self, workspace: Workspace, state: State) -> Steps[tuple[Topology, ...]]:
-        dataset, trees = workspace.dataset, state.setdefault("trees", [])
-        for index in range(self.start + len(trees), self.start + self.count):
-            counts = bootstrap_counts(dataset, random_stream(self.seed, "replicate", index), 1)[0]
-            random = random_stream(self.seed, "replicate start", index)
-            topology = yield from self._search(workspace, counts, random, state.setdefault("search", {}))
-            trees.append(TieBreaker(dataset, None, random)(topology, short_links(topology, dataset.sites)))
-            del state["search"]
-        return tuple(trees)
-
-    def _search(
-        self, workspace: Workspace, counts: NDArray[np.integer], random: np.random.Generator, state: State
+    def search_sample(
+        self,
+        workspace: Workspace,
+        counts: NDArray[np.integer],
+        models: tuple[Model, ...],
+        options: SearchOptions,
+        state: State,
     ) -> Steps[Topology]:
-        from rami_engine.search.driver import Climber
-        from rami_engine.sparse import growing, strategy
-        from rami_engine.sparse.backend import SparseBackend
+        from rami_engine.sparse.growing import grow, placing_order
         from rami_engine.sparse.likelihood import SparseLikelihood
+        from rami_engine.sparse.working_tree import SparseTree
 
-        genomes, drawn = pattern_genomes(workspace), np.flatnonzero(counts)
+        dataset, genomes, drawn = workspace.dataset, pattern_genomes(workspace), np.flatnonzero(counts)
         sample = Genomes(genomes.differences.with_sites(drawn), counts[drawn].astype(np.int64), genomes.constant[drawn])
-        distinct = _Distinct(sample, self.branches)
-        likelihood = SparseLikelihood(distinct.genomes, self.best.models[0], self.branches)
-        order = growing.placing_order(distinct.genomes, random)
+        kept, random = kept_taxa(beside := sample.differences.representatives()), np.random.default_rng(options.seed)
+        likelihood = SparseLikelihood(sample.with_taxa(kept), models[0], options.branches)
+        order = placing_order(likelihood.genomes, random, self.tuning)
         if "topology" not in state:
-            likelihood.set_tree((yield from growing.grow(likelihood, state.setdefault("growing", {}), order)))
+            likelihood.set_tree((yield from grow(likelihood, state.setdefault("growing", {}), order)))
             del state["growing"]
-        backend = SparseBackend(likelihood, with_taxa(workspace.dataset, distinct.kept))
-        climber = Climber(backend, SearchOptions(branches=self.branches), self.seed, state)
-        yield from climber.fit_model(10.0, models=False)
-        yield from strategy.settle(climber, everywhere=True)
-        return distinct.restore(likelihood.topology())
+        climber = Climber(SparseTree(likelihood, with_taxa(dataset, kept)), options, options.seed, state)
+        yield from climber.fit_model(ROUGH_EPSILON, models=False)
+        yield from self._settle(climber, everywhere=True)
+        topology = attach_taxa(likelihood.topology(), kept, beside, options.branches.minimum)
+        return TieBreaker(dataset, None, random)(topology, short_links(topology, dataset.sites))

@@ -20,14 +20,13 @@ def replicate_units(
 ) -> list[SearchReplicates]:
     step = replicates_per_unit(dataset)
     return [
-        options.replicate_unit(
+        SearchReplicates(
             key=f"bootstrap/{first}",
             start=first,
             count=min(step, end - first),
-            seed=options.seed,
-            best=best,
-            branches=options.branches,
-            constraint=options.constraint,
+            models=best.models,
+            options=options.search,
+            searcher=options.searcher,
             total=options.replicates or 0,
         )
         for first in range(start, end, step)
@@ -41,8 +40,8 @@ def _search(
     for unit, found in zip(units, (yield from run_all(units, speculative=following)), strict=True):
         if isinstance(found, Topology):
             # The first release stored each replicate under a key of its own, with its ties unbroken.
-            random = random_stream(unit.seed, "stored ties", unit.start)
-            trees.append(TieBreaker(dataset, unit.constraint, random)(found, short_links(found, dataset.sites)))
+            random = random_stream(unit.options.seed, "stored ties", unit.start)
+            trees.append(TieBreaker(dataset, unit.options.constraint, random)(found, short_links(found, dataset.sites)))
             rest = [
                 dataclasses.replace(unit, key=f"bootstrap/{index}", start=index, count=1)
                 for index in range(unit.start + 1, unit.start + unit.count)

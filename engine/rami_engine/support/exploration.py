@@ -14,15 +14,17 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.memory import memory_needed, useful_threads
-from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.likelihood.options import Fit
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
+from rami_engine.search.options import SearchOptions
+from rami_engine.search.regions.cutting import spread
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.support.contenders import TIE, Contenders, Samples, merge, tickets, tree_hashes
 from rami_engine.support.interchanges import Interchanges, interchanged, links_at_once
+from rami_engine.support.tuning import SupportTuning
 from rami_engine.trees.polytomies import Marks, free_links
 from rami_engine.trees.topology import Topology, turns
-from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Result, State, Steps, Unit, Workspace, random_stream, stream_seed
 
@@ -32,17 +34,9 @@ if TYPE_CHECKING:
 
 _DISTURBED = 0.5
 """Random interchanges for each inner branch."""
-_REACH = 2
-"""After an interchange, the branches up to this many nodes away are tried again."""
-_LEAST_GAIN = 0.005
-_MOST_STEPS = 200
 _MOST_PARTS = 16
 _SMALL_TREE = 200
 """Up to this many taxa a whole climb's trees are resampled at once, and there is no checkpoint inside it."""
-_TOLERANCE = 0.02
-_MARGIN = 5.0
-_USUAL_SCORE_PER_TAXON = -100.0
-"""Refitting a neighbour's outer branches seldom gains more than `_MARGIN`; or more, on longer data."""
 
 
 @plain
@@ -78,15 +72,6 @@ def disturb(topology: Topology, free: Marks, random: np.random.Generator) -> Top
     return Topology(np.array(back, np.int32), topology.lengths[rows])
 
 
-def _around(topology: Topology, links: NDArray[np.integer]) -> Marks:
-    turn, near = turns(topology.taxa), np.zeros(len(topology.back), np.bool_)
-    near[links] = near[topology.back[links]] = True
-    for _ in range(_REACH):
-        near = near | near[turn] | near[turn[turn]]
-        near |= near[topology.back]
-    return near
-
-
 def _separate(moves: Interchanges, branches: NDArray[np.intp]) -> NDArray[np.intp]:
     """The places in `branches` of each that shares no node with one taken before it."""
     links, taken, places = moves.links[branches], set[int](), []
@@ -102,21 +87,19 @@ def _separate(moves: Interchanges, branches: NDArray[np.intp]) -> NDArray[np.int
 class _Exploring(Unit[Result]):
     best: Fit
     """Gives the models, and the per-pattern log-likelihoods that scores are relative to."""
-    branches: BranchOptions
-    constraint: Tree | None
-    seed: int
+    options: SearchOptions
+    tuning: SupportTuning = SupportTuning()
 
     def _likelihood(self, workspace: Workspace, topology: Topology) -> "TreeLikelihood":
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-        return TreeLikelihood(workspace, topology, self.best.models, self.branches, bits=32)
+        return TreeLikelihood(workspace, topology, self.best.models, self.options.branches, bits=32)
 
-    @staticmethod
-    def _smooth(likelihood: "TreeLikelihood", topology: Topology, links: NDArray[np.int32]) -> Steps[float]:
+    def _smooth(self, likelihood: "TreeLikelihood", topology: Topology, links: NDArray[np.int32]) -> Steps[float]:
         from rami_engine.likelihood.neighbours import smooth_links
 
         likelihood.set_tree(topology)
-        yield from smooth_links(likelihood, links, _TOLERANCE)
+        yield from smooth_links(likelihood, links, self.tuning.interchanges.tolerance)
         return likelihood.evaluate()
 
 
@@ -133,13 +116,13 @@ class GrowCandidates(_Exploring[tuple[Candidate, ...]]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[tuple[Candidate, ...]]:
         reduced, found = (
-            distinct_taxa(workspace, self.constraint, pairs=True).workspace(workspace),
+            distinct_taxa(workspace, self.options.constraint, pairs=True).workspace(workspace),
             state.setdefault("found", []),
         )
         likelihood = None
         for index in range(self.start + len(found), self.end):
-            seed = stream_seed(self.seed, "ufboot", "start", index)
-            topology = yield from parsimony_tree(reduced, seed, constraint=self.constraint, polish=True)
+            seed = stream_seed(self.options.seed, "ufboot", "start", index)
+            topology = yield from parsimony_tree(reduced, seed, constraint=self.options.constraint, polish=True)
             likelihood = likelihood or self._likelihood(reduced, topology)
             score = yield from self._smooth(likelihood, topology, Interchanges(topology).outward)
             found.append(_candidate(likelihood.topology(), score))
@@ -191,21 +174,25 @@ class Climb(_Exploring[Climbed]):
         return useful_threads(dataset.partitions)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Climbed]:
-        distinct = distinct_taxa(workspace, self.constraint, pairs=True)
+        distinct = distinct_taxa(workspace, self.options.constraint, pairs=True)
         starts = [distinct.reduce(tree) if tree.taxa == workspace.dataset.taxa else tree for tree in self.starts]
         if not state:
             state.update(tops=[], place=None, entries=[], scored=NONE_SCORED)
         likelihood = self._likelihood(distinct.workspace(workspace), starts[0])
-        scorer = _Scorer(self, Samples.of(workspace, self.seed, len(self.highest)), state["entries"], state["scored"])
+        scorer = _Scorer(
+            self, Samples.of(workspace, self.options.seed, len(self.highest)), state["entries"], state["scored"]
+        )
         with likelihood.shared():
             for iteration, tree in list(enumerate(starts, self.iteration))[len(state["tops"]) :]:
-                random = random_stream(self.seed, "ufboot", "disturb", iteration)
+                random = random_stream(self.options.seed, "ufboot", "disturb", iteration)
                 if self.disturbed:
-                    tree = disturb(tree, free_links(tree, self.constraint, distinct.dataset.names, random), random)
-                place = state["place"] or Foothold(tree, np.ones(len(tree.back), np.bool_))
+                    tree = disturb(
+                        tree, free_links(tree, self.options.constraint, distinct.dataset.names, random), random
+                    )
+                place = state["place"] or ClimbState(tree, np.ones(len(tree.back), np.bool_))
                 while place.awake.any():
-                    if self.constraint:
-                        random = random_stream(self.seed, "ufboot", "step", iteration, place.step)
+                    if self.options.constraint:
+                        random = random_stream(self.options.seed, "ufboot", "step", iteration, place.step)
                     place = yield from self._step(likelihood, scorer, place, random)
                     if not place.awake.any() or tree.taxa > _SMALL_TREE:
                         scorer.flush()
@@ -214,8 +201,8 @@ class Climb(_Exploring[Climbed]):
         return Climbed(tuple(state["tops"]), merge(scorer.entries) if scorer.entries else None, scorer.scored)
 
     def _step(
-        self, likelihood: "TreeLikelihood", scorer: "_Scorer", place: "Foothold", random: np.random.Generator
-    ) -> Steps["Foothold"]:
+        self, likelihood: "TreeLikelihood", scorer: "_Scorer", place: "ClimbState", random: np.random.Generator
+    ) -> Steps["ClimbState"]:
         from rami_engine.likelihood.neighbours import fit_neighbours
 
         moves, awake, dataset = Interchanges(place.tree), place.awake, likelihood.workspace.dataset
@@ -228,16 +215,18 @@ class Climb(_Exploring[Climbed]):
         hashes = tree_hashes(moves)
         scorer.enter_tree(tree, hashes, score, likelihood.chunks.pattern_log_likelihoods())
 
-        branches = np.flatnonzero((awake & free_links(tree, self.constraint, dataset.names, random))[moves.links])
+        branches = np.flatnonzero(
+            (awake & free_links(tree, self.options.constraint, dataset.names, random))[moves.links]
+        )
         scores, lengths = np.empty((len(branches), 2)), np.empty((len(branches), 2, 5, likelihood.engine.sets))
-        margin = _MARGIN * max(1.0, score / dataset.taxa / _USUAL_SCORE_PER_TAXON) ** 0.5
+        margin = self.tuning.interchanges.refit_margin * self.options.tuning.signal(score, dataset.taxa) ** 0.5
         batch = links_at_once(dataset.patterns, len(self.highest))
         for own in (slice(start, start + batch) for start in range(0, len(branches), batch)):
             found = yield from fit_neighbours(
                 likelihood,
                 moves.links[branches[own]],
                 passes=1,
-                tolerance=_TOLERANCE,
+                tolerance=self.tuning.interchanges.tolerance,
                 cutoff=self.cutoff,
                 current=score,
                 margin=margin,
@@ -247,18 +236,20 @@ class Climb(_Exploring[Climbed]):
             scorer.enter_neighbours(tree, hashes, branches[own], found)
 
         gains, better = np.maximum(*scores.T) - score, scores.argmax(axis=1)
-        ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > max(_LEAST_GAIN, likelihood.noise))]
-        if not len(ranked) or place.step == _MOST_STEPS:
-            return Foothold(tree, np.zeros_like(awake), score=score)
+        least = max(self.tuning.interchanges.least_gain, likelihood.noise)
+        ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > least)]
+        if not len(ranked) or place.step == self.tuning.most_steps:
+            return ClimbState(tree, np.zeros_like(awake), score=score)
         taken = ranked[_separate(moves, branches[ranked])]
         links, better, lengths = moves.links[branches[taken]], better[taken], lengths[taken, better[taken]]
         together, alone = interchanged(tree, links, better, lengths), interchanged(tree, links[:1], better[:1], lengths)
-        return Foothold(together, _around(together, links), place.step + 1, alone, score + gains[taken[0]])
+        near = spread(together.back, np.isin(np.arange(len(awake)), links), self.tuning.interchanges.reach)
+        return ClimbState(together, near, place.step + 1, alone, score + gains[taken[0]])
 
 
 @plain
 @dataclass(frozen=True, eq=False)
-class Foothold:
+class ClimbState:
     """Where a climb is, between two steps."""
 
     tree: Topology
@@ -329,7 +320,7 @@ class _Scorer:
             bases=tuple(Topology(bases[each].back, bases[each].lengths.mean(axis=1, keepdims=True)) for each in used),
             replicate=replicates.astype(np.int32),
             score=sums[rows, replicates],
-            ticket=tickets(hashes[rows], replicates, self._climb.seed),
+            ticket=tickets(hashes[rows], replicates, self._climb.options.seed),
             log_likelihood=scores[rows],
             base=numbers,
             branch=branches[rows].astype(np.int32),

@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 
 from rami_engine.errors import InputError, LimitError
 from rami_engine.likelihood.fit import BranchOptions
-from rami_engine.search.replicate import SearchReplicates
+from rami_engine.search.dense import DenseSearcher
+from rami_engine.search.options import SearchOptions
+from rami_engine.search.searcher import Searcher
+from rami_engine.search.tuning import SearchTuning
+from rami_engine.support.alrt import DenseRivals, Rivals
+from rami_engine.support.tuning import SupportTuning
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import shown
 
@@ -47,8 +52,18 @@ class SupportOptions:
     seed: int = 1
     branches: BranchOptions = field(default_factory=BranchOptions)
     constraint: Tree | None = None
-    replicate_unit: type[SearchReplicates] = SearchReplicates
-    """Each back end has its own."""
+    searcher: Searcher = DenseSearcher()
+    rivals: Rivals = DenseRivals()
+    """These two are the back end's."""
+    tuning: SupportTuning = SupportTuning()
+    search_tuning: SearchTuning = SearchTuning()
+
+    @property
+    def search(self) -> SearchOptions:
+        """Of a replicate."""
+        return SearchOptions(
+            constraint=self.constraint, branches=self.branches, seed=self.seed, tuning=self.search_tuning
+        )
 
     def __post_init__(self) -> None:
         if self.replicates is not None:

@@ -6,16 +6,18 @@ import numpy as np
 
 from rami_engine import sources
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.fit import Fit, FitTree
+from rami_engine.likelihood.fit import Fit
+from rami_engine.significance.topology_tests import REPLICATES
 from rami_engine.support import ultrafast
-from rami_engine.support.alrt import alrt_replicates, alrt_support
+from rami_engine.support.alrt import LikelihoodRatioSupport
 from rami_engine.support.bootstrap import search_replicates
 from rami_engine.support.branches import BranchSupport
 from rami_engine.support.estimates import Estimate, Estimates
 from rami_engine.support.options import STANDARD_METRICS, SupportOptions
-from rami_engine.trees.splits import topology_splits
+from rami_engine.trees.polytomies import preorder
+from rami_engine.trees.splits import Splits, topology_splits
 from rami_engine.trees.topology import Topology
-from rami_engine.work.plan import Note, Plan, run, run_all
+from rami_engine.work.plan import Note, Plan, run_all
 
 
 def estimate_support(
@@ -24,7 +26,7 @@ def estimate_support(
     options: SupportOptions,
     searched: tuple[Sequence[Topology], bool | None] | None = None,
 ) -> Plan[Estimates]:
-    """`searched` is the outcome of `search_replicates`, if that has run beside the search."""
+    """`best` is a search's. `searched` is the outcome of `search_replicates`, if that has run beside the search."""
     if not options.metrics:
         return Estimates()
     (splits,) = topology_splits([best.topology])
@@ -51,8 +53,6 @@ def estimate_support(
         cited += [sources.BOOTSTRAP, *[sources.TRANSFER] * ("tbe" in standard)]
         cited += [sources.BOOTSTOPPING] * (converged is not None)
 
-    if best.patterns is None and len(standard) < len(options.metrics):
-        best = yield from _with_patterns(best, options)
     winners: tuple[Topology, ...] = ()
     if "ufboot" in options.metrics:
         replicates = max(options.replicates or 0, ultrafast.REPLICATES)
@@ -60,22 +60,28 @@ def estimate_support(
         values.append(Estimate("ufboot", percent, replicates))
         cited += sources.UFBOOT, sources.UFBOOT2, sources.IQ_TREE, sources.RELL
     if "sh-alrt" in options.metrics:
-        replicates = alrt_replicates(dataset.taxa, options)
-        percent = yield from alrt_support(dataset, best, splits, options, replicates)
-        values.append(Estimate("sh-alrt", percent, replicates))
+        values.append((yield from _test_branches(dataset, best, splits, options)))
         cited += sources.SH_ALRT, sources.RELL
     return Estimates(splits, tuple(values), tuple(trees), winners, tuple(cited))
 
 
-def _with_patterns(best: Fit, options: SupportOptions) -> Plan[Fit]:
-    return run(
-        FitTree(
-            key="support/patterns",
-            topology=best.topology,
-            models=best.models,
+def _test_branches(dataset: Dataset, best: Fit, splits: Splits, options: SupportOptions) -> Plan[Estimate]:
+    usual = REPLICATES if dataset.taxa <= options.tuning.many_taxa else REPLICATES // 10
+    order, replicates = preorder(splits), options.alrt_replicates or max(options.replicates or 0, usual)
+    tests = [
+        LikelihoodRatioSupport(
+            key=f"sh-alrt/part/{part}",
+            fit=best,
             branches=options.branches,
-            fit_lengths=False,
-            fit_models=False,
-            per_pattern=True,
+            links=links,
+            seed=options.seed,
+            replicates=replicates,
+            rivals=options.rivals,
+            tuning=options.tuning,
         )
-    )
+        for part, links in enumerate(np.array_split(splits.branches[order], options.rivals.units(dataset)))
+    ]
+    yield Note(f"Testing each branch by SH-aLRT with {replicates:,} replicates", stage="sh-alrt", units=len(tests))
+    percent = np.empty(len(order))
+    percent[order] = np.concatenate((yield from run_all(tests)))
+    return Estimate("sh-alrt", percent, replicates)

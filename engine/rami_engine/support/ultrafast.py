@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.options import Fit
 from rami_engine.plain import plain
-from rami_engine.search.options import negligible_gain
 from rami_engine.search.replicate import replicates_per_unit
 from rami_engine.search.ties import FindUnresolved
 from rami_engine.support.contenders import Contenders, merge
@@ -33,14 +32,11 @@ MOST_ITERATIONS = 1000
 _PARSIMONY_TREES = 100
 _FIRST_CLIMBS = 20
 _CANDIDATES = 5
-_GENERATION = 10
 _CHECK_EVERY = 100
 """Iterations. The frequencies are compared with those of half as many iterations before."""
 _PATIENCE = 100
 """Iterations since a better tree was last found."""
 _CUTOFF_MARGIN = 1.0
-_REMEMBERED = 10_000
-_NOTABLE_GAIN = 2.0
 
 
 @plain
@@ -89,20 +85,21 @@ class Explored:
     """The latest."""
     improved_at: int = 0
 
-    def after(self, climbs: Sequence[Climbed]) -> "Explored":
+    def after(self, climbs: Sequence[Climbed], options: SupportOptions) -> "Explored":
         tops = [top for climb in climbs for top in climb.tops]
         candidates = _leaders([*self.candidates, *tops], _CANDIDATES)
         parts = [part for part in (self.contenders, *(climb.contenders for climb in climbs)) if part]
         gain = candidates[0].log_likelihood - (self.candidates or candidates)[0].log_likelihood
         hashes, scores = joined((self.scored, *(climb.scored for climb in climbs)))
-        iterations = self.iterations + len(tops)
+        iterations, kept = self.iterations + len(tops), options.tuning.remembered_trees
+        has_improved = gain > options.search_tuning.negligible_gain(candidates[0].topology.taxa)
         return Explored(
             iterations=iterations,
             candidates=tuple(candidates),
             contenders=merge(parts) if parts else None,
             trees=self.trees + sum(len(climb.scored[0]) for climb in climbs),
-            scored=(hashes[-_REMEMBERED:], scores[-_REMEMBERED:]),
-            improved_at=iterations if gain > negligible_gain(candidates[0].topology.taxa) else self.improved_at,
+            scored=(hashes[-kept:], scores[-kept:]),
+            improved_at=iterations if has_improved else self.improved_at,
         )
 
     @property
@@ -113,14 +110,9 @@ class Explored:
 
 class _Search:
     def __init__(self, dataset: Dataset, best: Fit, options: SupportOptions, replicates: int) -> None:
-        self._best, self._seed, self._replicates = best, options.seed, replicates
-        self._step = min(_GENERATION // 2, replicates_per_unit(dataset))
-        self._shared: dict[str, Any] = {
-            "best": best,
-            "branches": options.branches,
-            "constraint": options.constraint,
-            "seed": options.seed,
-        }
+        self._best, self._options, self._replicates = best, options, replicates
+        self._step = min(options.tuning.generation // 2, replicates_per_unit(dataset))
+        self._shared: dict[str, Any] = {"best": best, "options": options.search, "tuning": options.tuning}
 
     def _climb(self, explored: Explored, starts: Sequence[Topology], *, disturbed: bool) -> Plan[Explored]:
         highest, cutoff = np.full(self._replicates, -np.inf), -np.inf
@@ -140,7 +132,7 @@ class _Search:
             )
             for first in range(0, len(starts), self._step)
         ]
-        return explored.after((yield from run_all(climbs)))
+        return explored.after((yield from run_all(climbs)), self._options)
 
     def begin(self) -> Plan[Explored]:
         """Climb from the best tree, and from the best of many parsimony trees."""
@@ -156,8 +148,9 @@ class _Search:
         return (yield from self._climb(explored, [candidate.topology for candidate in grown], disturbed=False))
 
     def generation(self, explored: Explored) -> Plan[Explored]:
-        random = random_stream(self._seed, "ufboot", "generation", explored.iterations)
-        parents = random.integers(len(explored.candidates), size=_GENERATION - explored.iterations % _GENERATION)
+        size = self._options.tuning.generation
+        random = random_stream(self._options.seed, "ufboot", "generation", explored.iterations)
+        parents = random.integers(len(explored.candidates), size=size - explored.iterations % size)
         return self._climb(explored, [explored.candidates[parent].topology for parent in parents], disturbed=True)
 
     def until(self, explored: Explored, iterations: int) -> Plan[Explored]:
@@ -204,7 +197,9 @@ def ultrafast_support(
         f"The ultrafast bootstrap scored {counted(explored.trees, 'tree')} in {explored.iterations:,} iterations"
     )
     gain = explored.candidates[0].log_likelihood - best.log_likelihood
-    if gain > max(_NOTABLE_GAIN, negligible_gain(dataset.taxa), 1e-5 * dataset.sites):
+    if gain > max(
+        options.tuning.notable_gain, options.search_tuning.negligible_gain(dataset.taxa), 1e-5 * dataset.sites
+    ):
         yield Note(
             f"The ultrafast bootstrap met a tree that is {gain:.1f} log-likelihood units better than the one that it "
             "labels. Search more thoroughly: see --strategy and --tree.",

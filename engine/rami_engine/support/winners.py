@@ -1,18 +1,19 @@
 """From the ultrafast bootstrap's winning trees to the support of the best tree's branches."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.likelihood.options import Fit
 from rami_engine.plain import plain
+from rami_engine.search.dense import DenseSearcher
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import SearchOptions
-from rami_engine.search.replicate import replicates_per_unit, resampled, sample_memory, search_sample
+from rami_engine.search.replicate import replicates_per_unit
 from rami_engine.search.ties import TieBreaker
 from rami_engine.support.contenders import Contenders, sample_counts
 from rami_engine.support.interchanges import Interchanges
@@ -20,7 +21,6 @@ from rami_engine.support.options import SupportOptions
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
-from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan, run_all
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream, stream_seed
@@ -43,14 +43,12 @@ class CountWinners(Unit[Counted]):
     best: Fit
     unresolved: NDArray[np.uint64]
     """The splits that the best tree has by chance."""
-    branches: BranchOptions
-    constraint: Tree | None
-    seed: int
+    options: SearchOptions
     refine: bool
     keep_trees: bool
 
     def memory(self, dataset: Dataset) -> Memory:
-        return sample_memory(dataset, self.best.models) if self.refine else Memory()
+        return DenseSearcher().sample_memory(dataset, self.best.models, self.options) if self.refine else Memory()
 
     def run(self, workspace: Workspace, state: State) -> Steps[Counted]:
         (reference,) = topology_splits([self.best.topology])
@@ -71,13 +69,15 @@ class CountWinners(Unit[Counted]):
 
     def _trees(self, workspace: Workspace, first: int, last: int) -> Iterator[Topology]:
         """The search meets only some resolutions of a polytomy, and mostly the one that it began with."""
-        dataset, distinct = workspace.dataset, distinct_taxa(workspace, self.constraint, pairs=True)
+        dataset, distinct = workspace.dataset, distinct_taxa(workspace, self.options.constraint, pairs=True)
         break_ties = TieBreaker(
-            dataset, self.constraint, random_stream(self.seed, "ufboot", "ties", self.start + first)
+            dataset, self.options.constraint, random_stream(self.options.seed, "ufboot", "ties", self.start + first)
         )
         trees: Iterable[Topology] = [self.best.topology] * (last - first)
         if self.winners:
-            trees = self.winners.only(slice(first, last)).trees(partial(distinct.restore, length=self.branches.minimum))
+            trees = self.winners.only(slice(first, last)).trees(
+                partial(distinct.restore, length=self.options.branches.minimum)
+            )
         unresolved, sites = np.append(np.sort(self.unresolved), np.uint64(0)), dataset.sites
         for tree in trees:
             moves, loose = Interchanges(tree), short_links(tree, sites)
@@ -86,10 +86,9 @@ class CountWinners(Unit[Counted]):
             yield break_ties(tree, loose)
 
     def _refined(self, workspace: Workspace, tree: Topology, replicate: int, state: State) -> Steps[Topology]:
-        dataset, seed = workspace.dataset, stream_seed(self.seed, "ufboot", "refine", replicate)
-        sample = Workspace(resampled(dataset, sample_counts(dataset, self.seed, replicate)), memory=workspace.memory)
-        options = SearchOptions(constraint=self.constraint, branches=self.branches, seed=seed)
-        return search_sample(sample, self.best.models, options, state, tree)
+        counts = sample_counts(workspace.dataset, self.options.seed, replicate)
+        options = replace(self.options, seed=stream_seed(self.options.seed, "ufboot", "refine", replicate))
+        return DenseSearcher().search_sample(workspace, counts, self.best.models, options, state, tree)
 
 
 def count_winners(
@@ -109,9 +108,7 @@ def count_winners(
             winners=winners and winners.only(slice(start, start + step)),
             best=best,
             unresolved=unresolved,
-            branches=options.branches,
-            constraint=options.constraint,
-            seed=options.seed,
+            options=options.search,
             refine=options.refine_ufboot,
             keep_trees=options.ufboot_trees,
         )

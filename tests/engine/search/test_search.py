@@ -13,6 +13,7 @@ from rami_engine.likelihood import records
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.models.parse import parse_model
 from rami_engine.plain import encode
+from rami_engine.search.options import Start
 from rami_engine.search.plan import SearchOptions, adaptive_starts, search_trees
 from rami_engine.search.published import slow_radius
 from rami_engine.search.replicate import SearchReplicates, resampled
@@ -138,7 +139,7 @@ def test_a_search_resumes_from_inside_every_step(strategy, rule, monkeypatch):
     monkeypatch.setattr(records, "SLICE_SECONDS", 0)
     dataset, true, models = twin.random_case(5, (4, "K80"), taxa=7, sites=30, mean=0.3)
     options = SearchOptions(strategy=strategy, stop_rule=rule)
-    unit = Search(key="search/1", start="random", models=models, options=options, seed=1, patience=1, donors=(true,))
+    unit = Search(key="search/1", start=Start("random"), models=models, options=options, difficulty=0, donors=(true,))
     results = results_from_every_yield(unit, Workspace(dataset))
     assert len(results) > 50
     assert len(set(results)) == 1
@@ -155,7 +156,7 @@ def test_a_replicate_resumes_and_keeps_each_partitions_size(monkeypatch):
 
 def test_neither_a_team_nor_the_memory_changes_a_bit():
     dataset, _, models = twin.random_case(7, (4, "GTR+G"), taxa=20, sites=3000, mean=0.4)
-    unit = Search(key="search/1", start="random", models=models, options=SearchOptions(strategy="fast"), seed=1)
+    unit = Search(key="search/1", start=Start("random"), models=models, options=SearchOptions(strategy="fast"))
     assert unit.useful_threads(dataset) > 1
     workspace, ended, helped = Workspace(dataset, memory=0), threading.Event(), []
 

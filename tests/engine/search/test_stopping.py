@@ -9,7 +9,7 @@ from scipy.stats import norm
 from rami_engine.formats.load import load
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.search.backend import Moves
-from rami_engine.search.dense import DenseBackend
+from rami_engine.search.dense_tree import DenseTree
 from rami_engine.search.driver import Climber
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.stopping import kh_epsilon
@@ -26,7 +26,7 @@ def one_round(rule, seed=1, sites=300):
     start, options = random_topology(14, np.random.default_rng(seed + 100)), SearchOptions(stop_rule=rule)
     likelihood = TreeLikelihood(Workspace(dataset), start, models, options.branches, slots_per_taxon=8)
     state = {}
-    climber = Climber(DenseBackend(likelihood), options, 1, state, lambda topology: topology)
+    climber = Climber(DenseTree(likelihood), options, 1, state, lambda topology: topology)
     finish(climber.fit_branches(0.1))
     trees = [likelihood.topology()]
     messages = [progress.message for progress in climber.round(Moves(name="NNI"), 0.5)]
@@ -73,7 +73,7 @@ def test_kh_mult_counts_the_better_topologies_that_were_not_moved_to():
     start = Topology(np.array([4, 5, 7, 8, 0, 1, 9, 2, 3, 6], np.int32), np.full((10, 1), 0.1))
     options = SearchOptions(stop_rule="kh-mult")
     likelihood = TreeLikelihood(Workspace(loaded.dataset), start, loaded.models, options.branches, slots_per_taxon=8)
-    climber = Climber(DenseBackend(likelihood), options, 1, {})
+    climber = Climber(DenseTree(likelihood), options, 1, {})
     finish(climber.fit_branches(0.01))
     outcome = finish(climber.round(Moves(name="NNI"), 0.5))
     assert (outcome.moves, outcome.improving) == (1, 2)

@@ -5,16 +5,18 @@ import pytest
 
 from rami_engine.kernels.sparse.moves import REGRAFT
 from rami_engine.likelihood.fit import FitTree
-from rami_engine.search.options import SearchOptions
+from rami_engine.search.moves import Anywhere
+from rami_engine.search.options import SearchOptions, Start
 from rami_engine.search.plan import search_trees
+from rami_engine.search.replicate import SearchReplicates
 from rami_engine.sparse import likelihood as lists
-from rami_engine.sparse.alrt import SparseRatioSupport
-from rami_engine.sparse.backend import Anywhere, aim
+from rami_engine.sparse.alrt import SparseRivals
 from rami_engine.sparse.genomes import pattern_genomes
 from rami_engine.sparse.mutations import TraceMutations
-from rami_engine.sparse.search import SparseReplicates
+from rami_engine.sparse.search import SparseSearcher
 from rami_engine.sparse.warming import WarmSparse
-from rami_engine.support.alrt import LikelihoodRatioSupport
+from rami_engine.sparse.working_tree import aim
+from rami_engine.support.alrt import DenseRivals, LikelihoodRatioSupport
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology, post_order, turns
@@ -27,7 +29,7 @@ from tests.split_twins import random_topology
 @pytest.mark.parametrize("moves", [Anywhere(name="", slack=1), Anywhere(name="", radius=3, trial_margin=15)])
 def test_local_updates_leave_the_lists_that_a_rebuild_gives(moves):
     workspace = workspace_of(outbreak(80, 1500, 2.0))
-    genomes, model = pattern_genomes(workspace), search_unit(workspace).model
+    genomes, model = pattern_genomes(workspace), search_unit(workspace).models[0]
     likelihood = lists.SparseLikelihood(genomes, model, BRANCHES)
     likelihood.set_tree(Topology(random_topology(80, np.random.default_rng(0)).back, np.full((314, 1), 1e-3)))
     before, tree = likelihood.evaluate(), likelihood.tree
@@ -91,7 +93,8 @@ def test_replicates_resume_and_break_their_ties():
     masks = outbreak(12, 600, 2.0, messy=False)
     masks[1:6] = masks[0]
     workspace = workspace_of(masks)
-    unit = SparseReplicates(key="", start=0, count=3, seed=1, best=searched(workspace), branches=BRANCHES)
+    models, options = searched(workspace).models, SearchOptions(branches=BRANCHES)
+    unit = SearchReplicates(key="", start=0, count=3, models=models, options=options, searcher=SparseSearcher())
     assert len(set(results_from_every_yield(unit, workspace))) == 1
     assert len({splits.key for splits in topology_splits(finish(unit.run(workspace, {})))}) == 3
 
@@ -102,7 +105,9 @@ def test_sh_alrt_agrees_with_the_dense_test(mutations):
     fit = searched(workspace)
     links = topology_splits([fit.topology])[0].branches
     unit = {"key": "", "fit": fit, "branches": BRANCHES, "links": links, "seed": 1, "replicates": 4000}
-    sparse, dense = (finish(kind(**unit).run(workspace, {})) for kind in (SparseRatioSupport, LikelihoodRatioSupport))
+    sparse, dense = (
+        finish(LikelihoodRatioSupport(rivals=kind(), **unit).run(workspace, {})) for kind in (SparseRivals, DenseRivals)
+    )
     short = short_links(fit.topology, 20_000)[links]
     assert not sparse[short].any()
     assert sparse.max() > 85
@@ -134,7 +139,7 @@ def test_replaying_the_mutations_gives_every_genome():
 def test_a_search_cut_short_fits_the_tree_so_far():
     workspace = workspace_of(outbreak(20, 1000, 2.0))
     fit = searched(workspace)
-    unit = dataclasses.replace(search_unit(workspace), given=(fit.topology, np.arange(20)), hurried=True)
+    unit = dataclasses.replace(search_unit(workspace), start=Start("user", fit.topology), hurried=True)
     assert finish(unit.run(workspace, {})).fit.log_likelihood == pytest.approx(fit.log_likelihood, abs=1)
 
 

@@ -1,6 +1,6 @@
-"""Holding each site to one category, which divides the work by their number.
+"""Assigning each site to one category, which divides the work by their number.
 
-On large data the category is drawn from the site's posterior. The held log-likelihood then has the whole model's
+On large data the category is drawn from the site's posterior. The log-likelihood then has the whole model's
 gradient, but for noise, and a tree that gains under it gains at least as much under the whole model, on average. With
 the likeliest category it has a bias, which grows with the alignment's length.
 The patterns of one category become a partition, under a model with no rate variation.
@@ -14,16 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
-from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.posteriors import score_category
 from rami_engine.models.model import FrequencyMode, Model
 from rami_engine.models.transitions import category_models, category_rates, invariant_frequencies, invariant_joint
 from rami_engine.plain import plain
+from rami_engine.search.options import SearchOptions
 from rami_engine.trees.topology import Topology
 from rami_engine.work.unit import Progress, State, Steps, Workspace, random_stream
 
 INVARIANT = -1
-_LEAST_DRAWN_WORK = 5_000_000
 
 
 @plain
@@ -47,16 +46,12 @@ class Group:
     model: Model
 
 
-def work_of(dataset: Dataset) -> int:
-    return dataset.taxa * sum(partition.patterns * partition.states for partition in dataset.partitions)
-
-
 def _patterns_of_sites(partition: Partition) -> NDArray[np.intp]:
     return np.repeat(np.arange(partition.patterns), partition.weights)
 
 
 def drawn_categories(
-    workspace: Workspace, topology: Topology, models: Sequence[Model], branches: BranchOptions, state: State
+    workspace: Workspace, topology: Topology, models: Sequence[Model], options: SearchOptions, state: State
 ) -> Steps[tuple[Categories, float]]:
     """With the tree's log-likelihood under the whole models.
 
@@ -66,7 +61,7 @@ def drawn_categories(
     """
     partitions, singles = workspace.dataset.partitions, [category_models(model) for model in models]
     sites = [_patterns_of_sites(partition) for partition in partitions]
-    is_small = work_of(workspace.dataset) < _LEAST_DRAWN_WORK
+    is_small = workspace.dataset.work < options.regions.drawn_work
 
     def bids(index: int, category: int, joint: NDArray[np.float64]) -> NDArray[np.float64]:
         if is_small or models[index].mixture:
@@ -81,7 +76,8 @@ def drawn_categories(
         chosen = [np.full(len(each), INVARIANT, np.int16) for each in best]
         state.update(category=0, best=best, sums=sums, chosen=chosen)
     while (category := state["category"]) < max(map(len, singles)):
-        scores = score_category(workspace, topology, [own[category % len(own)] for own in singles], branches, bits=32)
+        chosen_models = [own[category % len(own)] for own in singles]
+        scores = score_category(workspace, topology, chosen_models, options.branches, bits=32)
         for index, model in enumerate(models):
             if category < model.categories:
                 weight = category_rates(model)[1][category] * (1 - model.invariant_share)

@@ -16,9 +16,10 @@ from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_models
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
+from rami_engine.search.driver import Climber
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.regions.categories import Categories, drawn_categories, grouped, groups_of, without_classes
-from rami_engine.search.regions.draft import Draft
+from rami_engine.search.regions.current import CurrentTree
 from rami_engine.search.regions.sample import fit_on_sample
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.trees.splits import topology_splits
@@ -35,9 +36,13 @@ def reduced(workspace: Workspace) -> Workspace:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OnWholeTree(Unit[Result]):
-    branches: BranchOptions
-    seed: int = 0
+class RegionsUnit(Unit[Result]):
+    options: SearchOptions
+    """With the unit's own seed."""
+
+    @property
+    def branches(self) -> BranchOptions:
+        return self.options.branches
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(dataset.partitions)
@@ -48,8 +53,8 @@ class OnWholeTree(Unit[Result]):
 
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Begin(OnWholeTree[tuple[Topology, Draft]]):
-    """Gives the start tree over all taxa, and a draft of it with rough models and lengths."""
+class Begin(RegionsUnit[tuple[Topology, CurrentTree]]):
+    """Gives the start tree over all taxa, and that tree with rough models and lengths."""
 
     topology: Topology | None = None
     """Over all taxa. By default a parsimony tree."""
@@ -63,18 +68,19 @@ class Begin(OnWholeTree[tuple[Topology, Draft]]):
     def _for_lengths(dataset: Dataset, models: tuple[Model, ...]) -> tuple[Model, ...]:
         return tuple(map(without_classes, models)) if is_large_mixture(dataset.partitions, models) else models
 
-    def run(self, workspace: Workspace, state: State) -> Steps[tuple[Topology, Draft]]:
+    def run(self, workspace: Workspace, state: State) -> Steps[tuple[Topology, CurrentTree]]:
         from rami_engine.likelihood.optimise import smooth
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         own = reduced(workspace)
         if "start" not in state:
             given = self.topology and distinct_taxa(workspace, None).reduce(self.topology)
-            state.update(start=given or (yield from parsimony_tree(own, self.seed, polish=True)), fit={}, smooth={})
+            building = parsimony_tree(own, self.options.seed, polish=True, tuning=self.options.tuning.starts)
+            state.update(start=given or (yield from building), fit={}, smooth={})
             yield Progress(topology=self.restored(workspace, state["start"]))
         if "models" not in state:
-            random = random_stream(self.seed, "sample")
-            found = yield from fit_on_sample(own, state["start"], self.models, self.branches, random, state["fit"])
+            random = random_stream(self.options.seed, "sample")
+            found = yield from fit_on_sample(own, state["start"], self.models, self.options, random, state["fit"])
             state.update(models=found[0], stretch=found[1], fit={})
         models = self._for_lengths(workspace.dataset, state["models"])
         stretched = Topology(state["start"].back, state["start"].lengths * state["stretch"])
@@ -84,20 +90,20 @@ class Begin(OnWholeTree[tuple[Topology, Draft]]):
         with likelihood.shared():
             yield from smooth(likelihood, state["smooth"], epsilon=np.inf, passes=1)
         everywhere = np.ones(likelihood.engine.links, np.bool_)
-        draft = Draft(likelihood.topology(), state["models"], everywhere, ~everywhere, likelihood.evaluate())
-        return self.topology or self.restored(workspace, state["start"]), draft
+        current = CurrentTree(likelihood.topology(), state["models"], everywhere, ~everywhere, likelihood.evaluate())
+        return self.topology or self.restored(workspace, state["start"]), current
 
 
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Refit(OnWholeTree[Draft]):
+class Refit(RegionsUnit[CurrentTree]):
     """Fits the whole models and the lengths together."""
 
-    draft: Draft
+    current: CurrentTree
     epsilon: float
 
     def _as_mixture(self) -> FitTree:
-        topology, models = self.draft.topology, self.draft.models
+        topology, models = self.current.topology, self.current.models
         return FitTree(
             key="", topology=topology, models=models, branches=self.branches, epsilon=self.epsilon, quick=True
         )
@@ -105,97 +111,96 @@ class Refit(OnWholeTree[Draft]):
     def memory(self, dataset: Dataset) -> Memory:
         return self._as_mixture().memory(dataset)
 
-    def run(self, workspace: Workspace, state: State) -> Steps[Draft]:
+    def run(self, workspace: Workspace, state: State) -> Steps[CurrentTree]:
         from rami_engine.likelihood.optimise import refine
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-        own, draft = reduced(workspace), self.draft
-        if is_large_mixture(workspace.dataset.partitions, draft.models):
+        own, current = reduced(workspace), self.current
+        if is_large_mixture(workspace.dataset.partitions, current.models):
             fit = yield from self._as_mixture().run(own, state)
-            return dataclasses.replace(draft, topology=fit.topology, models=fit.models, score=fit.log_likelihood)
-        likelihood = TreeLikelihood(own, draft.topology, draft.models, self.branches, bits=32)
+            return dataclasses.replace(current, topology=fit.topology, models=fit.models, score=fit.log_likelihood)
+        likelihood = TreeLikelihood(own, current.topology, current.models, self.branches, bits=32)
         likelihood.keep_in(state)
         with likelihood.shared():
             score = yield from refine(likelihood, state.setdefault("optimiser", {}), epsilon=self.epsilon)
-        return dataclasses.replace(draft, topology=likelihood.topology(), models=likelihood.models(), score=score)
+        return dataclasses.replace(current, topology=likelihood.topology(), models=likelihood.models(), score=score)
 
 
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ScoreDraft(OnWholeTree[Fit]):
+class ScoreTree(RegionsUnit[Fit]):
     """The tree with all its taxa, in float64."""
 
-    draft: Draft
+    current: CurrentTree
 
     def _as_mixture(self, topology: Topology) -> FitTree:
-        fixed = FitTree(key="", topology=topology, models=self.draft.models, fit_lengths=False, fit_models=False)
-        return dataclasses.replace(fixed, branches=self.branches, per_pattern=True)
+        given = FitTree(key="", topology=topology, models=self.current.models, fit_lengths=False, fit_models=False)
+        return dataclasses.replace(given, branches=self.branches, per_pattern=True)
 
     def memory(self, dataset: Dataset) -> Memory:
-        if is_large_mixture(dataset.partitions, self.draft.models):
-            return self._as_mixture(self.draft.topology).memory(dataset)
-        return scoring_memory(dataset, self.draft.models)
+        if is_large_mixture(dataset.partitions, self.current.models):
+            return self._as_mixture(self.current.topology).memory(dataset)
+        return scoring_memory(dataset, self.current.models)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Fit]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-        topology = self.restored(workspace, self.draft.topology)
-        if is_large_mixture(workspace.dataset.partitions, self.draft.models):
+        topology = self.restored(workspace, self.current.topology)
+        if is_large_mixture(workspace.dataset.partitions, self.current.models):
             return (yield from self._as_mixture(topology).run(workspace, state))
         yield Progress()
-        scorer = TreeLikelihood(workspace, topology, self.draft.models, self.branches, slots_per_taxon=0)
+        scorer = TreeLikelihood(workspace, topology, self.current.models, self.branches, slots_per_taxon=0)
         with scorer.shared():
             return scorer.exact(per_pattern=True)
 
 
 @plain
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fuse(OnWholeTree[Draft]):
-    """The best parts of several drafts, under the first one's models and categories."""
+class Fuse(RegionsUnit[CurrentTree]):
+    """The best parts of several trees, under the first one's models and categories."""
 
-    drafts: tuple[Draft, ...]
+    trees: tuple[CurrentTree, ...]
 
     def memory(self, dataset: Dataset) -> Memory:
-        return held_memory(dataset, self.drafts[0].models)
+        return assigned_memory(dataset, self.trees[0].models)
 
-    def run(self, workspace: Workspace, state: State) -> Steps[Draft]:
-        from rami_engine.search.dense import DenseBackend
-        from rami_engine.search.driver import Climber
+    def run(self, workspace: Workspace, state: State) -> Steps[CurrentTree]:
+        from rami_engine.search.dense_tree import DenseTree
 
-        own, first = reduced(workspace), self.drafts[0]
+        own, first = reduced(workspace), self.trees[0]
         categories, score = yield from drawn_categories(
-            own, first.topology, first.models, self.branches, state.setdefault("categories", {})
+            own, first.topology, first.models, self.options, state.setdefault("categories", {})
         )
-        likelihood = held_likelihood(own, first, categories, self.branches)
-        climber = Climber(DenseBackend(likelihood), SearchOptions(), self.seed, state.setdefault("climber", {}))
+        likelihood = assigned_likelihood(own, first, categories, self.branches)
+        climber = Climber(DenseTree(likelihood), self.options, self.options.seed, state.setdefault("climber", {}))
         before = climber.score
         with likelihood.shared():
-            for draft in self.drafts[1:]:
-                yield from climber.fuse(draft.topology)
-        trees = topology_splits([draft.topology for draft in self.drafts])
-        agreed = functools.reduce(np.intersect1d, [tree.distinct for tree in trees])
+            for current in self.trees[1:]:
+                yield from climber.fuse(current.topology)
+        splits = topology_splits([current.topology for current in self.trees])
+        agreed = functools.reduce(np.intersect1d, [each.distinct for each in splits])
         fused = dataclasses.replace(first, topology=likelihood.topology(), agreed=agreed, gain=climber.score - before)
         return dataclasses.replace(fused, awake=fused.doubtful(), score=score + fused.gain)
 
 
-def held_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Model, ...]:
+def assigned_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Model, ...]:
     """Models of the size that a pass computes under."""
     return models if whole else tuple(category_models(model)[0] for model in models)
 
 
-def held_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> Memory:
+def assigned_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> Memory:
     """With the masks once more, in the order of the categories."""
-    need = memory_needed(dataset, held_models(models), bits=32, held=held, walking=True, divisible=True)
+    need = memory_needed(dataset, assigned_models(models), bits=32, held=held, walking=True, divisible=True)
     return need.plus(4 * dataset.taxa * dataset.patterns)
 
 
-def held_likelihood(
-    workspace: Workspace, draft: Draft, categories: Categories | None, branches: BranchOptions, held: int = 0
+def assigned_likelihood(
+    workspace: Workspace, current: CurrentTree, categories: Categories | None, branches: BranchOptions, held: int = 0
 ) -> "TreeLikelihood":
-    """Of the whole tree, with each site held to its category."""
+    """Of the whole tree, with each site in its assigned category."""
     from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-    groups = groups_of(workspace.dataset, draft.models, categories)
+    groups = groups_of(workspace.dataset, current.models, categories)
     if categories is not None:
         workspace = Workspace(grouped(workspace.dataset, groups), team=workspace.team, memory=workspace.memory)
-    return TreeLikelihood(workspace, draft.topology, [group.model for group in groups], branches, bits=32, held=held)
+    return TreeLikelihood(workspace, current.topology, [group.model for group in groups], branches, bits=32, held=held)

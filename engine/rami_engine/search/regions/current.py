@@ -11,12 +11,10 @@ from rami_engine.search.regions.cutting import spread
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology
 
-_DOUBT_REACH = 1
-
 
 @plain
 @dataclass(frozen=True, eq=False)
-class Draft:
+class CurrentTree:
     topology: Topology
     models: tuple[Model, ...]
     awake: NDArray[np.bool_]
@@ -36,7 +34,7 @@ class Draft:
             return np.ones_like(self.awake)
         (splits,), marked = topology_splits([self.topology]), np.zeros_like(self.awake)
         marked[splits.branches[~np.isin(splits.hashes, self.agreed)]] = True
-        return spread(self.topology.back, marked, _DOUBT_REACH)
+        return spread(self.topology.back, marked, 1)
 
 
 @plain
@@ -45,12 +43,10 @@ class Pass:
     """What a pass does. The steps are those of `efforts`."""
 
     name: str
-    size: int = 96
-    """The least nodes in a region."""
-    sample: float = 0.0
-    """If not 0, only explore, on as many sites as make `scale_of` this, or on a twentieth of them."""
+    sample: bool = False
+    """Only run far rounds, on a sample of the sites."""
     whole_model: bool = False
-    """Hold no site to a category."""
+    """Assign no site to a category."""
     cross: bool = False
     climb: bool = True
     """If not, only smooth and try interchanges."""

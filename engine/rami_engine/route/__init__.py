@@ -1,0 +1,1 @@
+"""How a job runs: its back end, its search, its fitter and its memory."""
