@@ -14,6 +14,7 @@ ALIASES = {
     "rami.inference_requests": "rami.requests.inference",
     "rami.inputs": "rami.requests.inputs",
     "rami.launch": "rami.transport.launch",
+    "rami.requests.folders": "rami_options.keywords.folders",
     "rami.simulation": "rami.methods.simulation",
     "rami.statistics": "rami.methods.statistics",
     "rami.statistics_requests": "rami.requests.statistics",

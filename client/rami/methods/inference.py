@@ -4,29 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from rami.methods.core import Core, RunOptions
+from rami.methods.generated import CheckCall, DifficultyCall, EvaluateCall, InferCall, ModelsCall, StartsCall
 from rami.requests import inference as requests
 from rami.requests.data import Alignments
 from rami.requests.inputs import Source
 from rami.result import Result
 from rami_protos.v1.request_pb2 import JobRequest
-
-
-class InferCall(requests.InferOptions, RunOptions): ...
-
-
-class EvaluateCall(requests.EvaluateOptions, RunOptions): ...
-
-
-class CheckCall(requests.CheckOptions, RunOptions): ...
-
-
-class ModelsCall(requests.ModelsOptions, RunOptions): ...
-
-
-class DifficultyCall(requests.DifficultyOptions, RunOptions): ...
-
-
-class StartsCall(requests.StartsOptions, RunOptions): ...
 
 
 class InferenceMethods(Core):

@@ -2,19 +2,13 @@
 
 from typing import Unpack
 
-from rami.methods.core import RunOptions
+from rami.methods.generated import ConcordanceCall, LociCall
 from rami.methods.inference import InferenceMethods
 from rami.requests import loci as requests
 from rami.requests.data import Alignments
 from rami.requests.inputs import Source
 from rami.requests.statistics import Trees
 from rami.result import Result
-
-
-class LociCall(requests.LociOptions, RunOptions): ...
-
-
-class ConcordanceCall(requests.ConcordanceOptions, RunOptions): ...
 
 
 class LociMethods(InferenceMethods):

@@ -2,15 +2,12 @@
 
 from typing import Unpack
 
-from rami.methods.core import RunOptions
+from rami.methods.generated import PlaceCall
 from rami.methods.inference import InferenceMethods
 from rami.requests.data import Alignments
 from rami.requests.inputs import Source, Sources
-from rami.requests.placement import PlaceOptions, place_request
+from rami.requests.placement import place_request
 from rami.result import Result
-
-
-class PlaceCall(PlaceOptions, RunOptions): ...
 
 
 class PlacementMethods(InferenceMethods):

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from rami.methods.core import RunOptions
+from rami.methods.generated import SimulateCall
 from rami.methods.inference import InferenceMethods
 from rami.requests.building import request
 from rami.requests.generated import SimulateOptions
@@ -10,9 +10,6 @@ from rami.requests.inputs import Source
 from rami.result import Result
 from rami_options import simulate as declared
 from rami_protos.v1.request_pb2 import JobRequest
-
-
-class SimulateCall(SimulateOptions, RunOptions): ...
 
 
 def simulate_request(**options: Unpack[SimulateOptions]) -> JobRequest:

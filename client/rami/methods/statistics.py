@@ -2,25 +2,13 @@
 
 from typing import Unpack
 
-from rami.methods.core import RunOptions
+from rami.methods.generated import ConsensusCall, DistanceCall, SupportCall, TopotestCall
 from rami.methods.inference import InferenceMethods
 from rami.requests import statistics as requests
 from rami.requests.data import Alignments
 from rami.requests.inputs import Source
 from rami.requests.statistics import Trees
 from rami.result import Result
-
-
-class TopotestCall(requests.TopotestOptions, RunOptions): ...
-
-
-class DistanceCall(requests.DistanceOptions, RunOptions): ...
-
-
-class ConsensusCall(requests.ConsensusOptions, RunOptions): ...
-
-
-class SupportCall(requests.SupportOptions, RunOptions): ...
 
 
 class StatisticsMethods(InferenceMethods):

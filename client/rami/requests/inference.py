@@ -1,6 +1,6 @@
 """The requests of infer, evaluate, check, models, difficulty and starts. Options are named as on the command line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Unpack
 
 from rami.requests.building import request
@@ -18,6 +18,8 @@ from rami.requests.generated import (
 from rami.requests.inputs import Source
 from rami_options import inference as declared
 from rami_protos.v1.request_pb2 import JobRequest
+
+Names = str | Iterable[str] | None
 
 
 class FitOptions(DataKeywords, BranchesKeywords): ...

@@ -5,6 +5,7 @@ from typing import Unpack
 from rami.requests.building import request
 from rami.requests.data import Alignments
 from rami.requests.generated import ConsensusOptions, DistanceOptions, SupportOptions, TopotestOptions
+from rami.requests.inference import Names as Names
 from rami.requests.inputs import Source, Sources
 from rami.requests.shared import tree_file
 from rami_options import topotest, tree_sets

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.errors import InputError, LimitError
+from rami_engine.errors import LimitError
 from rami_engine.plain import plain
 from rami_engine.simulation.size import CELLS, check_size
 from rami_engine.trees.tree import Tree
@@ -39,13 +39,6 @@ class Indels:
     insertion_exponent: float = 1.7
     deletion_exponent: float = 1.7
     longest: int = 100
-
-    def __post_init__(self) -> None:
-        for name in ("insertion_rate", "deletion_rate", "insertion_exponent", "deletion_exponent"):
-            if not 0 <= getattr(self, name) < math.inf:
-                raise InputError(f"the {name.replace('_', ' ')} is {getattr(self, name)}; give a number of 0 or more")
-        if not 1 <= self.longest <= LONGEST_INDEL:
-            raise InputError(f"the longest indel is {self.longest} sites; give 1 to {LONGEST_INDEL:,}")
 
 
 def zipf_probabilities(exponent: float, longest: int) -> NDArray[np.float64]:

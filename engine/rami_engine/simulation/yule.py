@@ -1,23 +1,17 @@
 """Random trees to simulate along."""
 
-import math
-
 import numpy as np
 
 from rami_engine import limits
-from rami_engine.errors import InputError, LimitError
+from rami_engine.errors import LimitError
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import random_stream
 
 
 def yule_tree(taxa: int, *, mean_branch_length: float, seed: int) -> Tree:
     """A Yule-Harding topology with three branches at its root, exponential lengths, and the tips `t1`, `t2`, ..."""
-    if taxa < 2:
-        raise InputError(f"a tree needs at least 2 taxa, not {taxa}")
     if taxa > limits.TAXA:
         raise LimitError(f"{taxa:,} taxa are more than the limit of {limits.TAXA:,}")
-    if not 0 < mean_branch_length < math.inf:
-        raise InputError(f"the mean branch length is {mean_branch_length}; give a number above 0")
     random = random_stream(seed, "yule tree")
     children = {0: list(range(1, min(taxa, 3) + 1))}
     tips = list(children[0])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from rami_engine.errors import InputError, LimitError
+from rami_engine.errors import LimitError
 from rami_engine.formats.newick import parse_newick
 from rami_engine.models.parse import parse_model
 from rami_engine.simulation.bonk import TuneIndels
@@ -67,9 +67,6 @@ def test_runaway_insertions_and_bad_rates_are_refused():
         indels = Indels(insertion_rate=rates[0], deletion_rate=rates[1])
         with pytest.raises(LimitError, match="too many"):
             next(indel_presence(ROOT_AND_TIP, 10, indels, np.random.default_rng(1)))
-    for rate in (-1, math.nan, math.inf):
-        with pytest.raises(InputError, match="deletion rate"):
-            Indels(insertion_rate=0, deletion_rate=rate)
 
 
 TREE, JC = yule_tree(12, mean_branch_length=0.02, seed=1), parse_model("JC")
