@@ -33,6 +33,7 @@ _CELLS_OF_A_UNIT = 10**8
 _TIPS_OF_A_UNIT = 20_000
 _GENE_KEYS = ("gcf", "gdf1", "gdf2", "gdfp")
 _SITE_KEYS = ("scf", "sdf1", "sdf2")
+_DECISIVE_KEYS = ("scf_decisive", "sdf1_decisive", "sdf2_decisive", "decisive_quartets")
 _VOTE_NAMES = np.array(["", "concordant", "df1", "df2", "other"])
 _MOST_NAMES = 200
 
@@ -64,8 +65,11 @@ class Concordance:
             shares = [math.nan] * 3 if self.sites is None else self.sites[branch, :3].tolist()
             values = dict(zip(_GENE_KEYS, (count / (sum(counts) or math.nan) for count in counts), strict=True))
             values |= dict(zip(_SITE_KEYS, shares, strict=True))
+            # Each decisive quartet's three shares sum to 1, and each other's to 0.
+            decisive = 0.0 if self.sites is not None and not self.sites[branch, 3] else min(sum(shares), 1.0)
+            values |= dict(zip(_DECISIVE_KEYS, [*(share / sum(shares) for share in shares), decisive], strict=True))
             if not self.inner.is_binary[branch]:
-                values |= dict.fromkeys(("gdf1", "gdf2", "sdf1", "sdf2"), math.nan)
+                values |= dict.fromkeys(("gdf1", "gdf2", "sdf1", "sdf2", "sdf1_decisive", "sdf2_decisive"), math.nan)
             length = float(self.inner.tree.lengths[node])
             described.append(
                 {
@@ -103,12 +107,12 @@ class Concordance:
             factors = ["NA" if math.isnan(value) else f"{value:.1f}" for value in values]
             labels[node] = "/".join(filter(None, [labels[node], *factors]))
         newick = write_newick(Tree(self.tree.parents, self.tree.lengths, tuple(labels)))
-        keys = ("branch", *_GENE_KEYS, "decisive", *_SITE_KEYS, "decisive_sites", "length")
+        keys = ("branch", *_GENE_KEYS, "decisive", *_SITE_KEYS, "decisive_sites", "length", *"abcd", *_DECISIVE_KEYS)
         rows = (
-            [*(round(row[key], 6) if row[key] else row[key] for key in keys), *self._clade_cells(branch)]
-            for branch, row in enumerate(self.branches)
+            row | dict(zip("abcd", self._clade_cells(branch), strict=True)) for branch, row in enumerate(self.branches)
         )
-        files = {"concordance.nwk": lines([newick]), "concordance.tsv": tsv((*keys, "a", "b", "c", "d"), rows)}
+        cells = ([round(row[key], 6) if isinstance(row[key], float) else row[key] for key in keys] for row in rows)
+        files = {"concordance.nwk": lines([newick]), "concordance.tsv": tsv(keys, cells)}
         if self.loci:
             header = ["locus", *(f"branch_{row['branch']}" for row in self.branches)]
             votes = ([name, *_VOTE_NAMES[own].tolist()] for name, own in zip(self.loci, self.votes, strict=True))

@@ -12,10 +12,12 @@ from rami_engine.scheduling import Checkpoint
 CHANGES: dict[str, tuple[str, ...]] = {
     "infer": (
         "the searches, model selection, branch support and the kh-mult rule have changed",
-        "the JSON has gained the fitted parameters",
+        "the JSON has gained the fitted parameters and the sCF among decisive quartets, and near ties are plausible",
     ),
     "models": ("model selection has changed", "the JSON has gained the fitted parameters"),
-    "evaluate": ("the JSON has gained the fitted parameters",),
+    "evaluate": ("the JSON has gained the fitted parameters, polytomies stay, and ancestors have more files",),
+    "topotest": ("polytomies have come to stay, and near ties to reject nothing",),
+    "concordance": ("the results have gained the sCF among decisive quartets",),
     "place": ("the tree has kept its root, labels and polytomies, and dots in queries have become gaps",),
     "consensus": ("the trees' weights have come to count",),
     "support": ("the trees' weights have come to count",),

@@ -36,6 +36,7 @@ def describe_concordance(found: Concordance) -> dict[str, Any]:
                 "kind": genes,
                 "genes": row[genes],
                 "sites": row.get(sites),
+                "decisive": row.get(f"{sites}_decisive"),
                 "loci": _some(
                     [found.loci[locus] for locus in np.flatnonzero(found.votes[:, at] == vote).tolist()], most
                 ),

@@ -99,6 +99,19 @@ def test_site_factors_are_the_mean_over_all_quartets():
         assert (row["gcf"], row["decisive"]) == (None, 0)
 
 
+def test_the_share_among_decisive_quartets_leaves_out_those_with_no_data():
+    rows = {"a": "AAAA", "b": "AAAC", "c": "CCCA", "d": "CCCC", "e": "----", "f": "----", "g": "----"}
+    found = factors("(a,b,(c,(d,(e,(f,g)))));", [], rows)
+    by_taxa = {"".join(row["taxa"]): row for row in found.branches}
+    keys = "scf", "scf_decisive", "sdf1_decisive", "sdf2_decisive", "decisive_quartets"
+    # Of the four quartets around (a,b), only the one with d has data: three sites for the branch and one against.
+    assert sorted(by_taxa["ab"][key] for key in keys) == pytest.approx([0, 75 / 4, 25, 25, 75])
+    assert (by_taxa["ab"]["scf_decisive"], by_taxa["fg"]["scf_decisive"]) == (pytest.approx(75), None)
+    assert by_taxa["fg"]["decisive_quartets"] == 0
+    header, *lines = (line.split("\t") for line in found.output().files["concordance.tsv"].splitlines())
+    assert float(lines[by_taxa["ab"]["branch"] - 1][header.index("scf_decisive")]) == 75
+
+
 def test_roots_multifurcations_and_foreign_taxa():
     job = Job()
     genes = ["((a,b),(c,x),(d,e));", "(a,(c,(b,(d,e))));", "(a,b,c,d,e);", "(a,b,(d,e));", "((a,d),(b,e),c);"]

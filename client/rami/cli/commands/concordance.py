@@ -12,7 +12,7 @@ from rami.result import Result
 from rami_options.loci import ConcordanceOptions
 
 _SHOWN = 30
-_FACTORS = {"gcf": "gCF", "gdf1": "gDF1", "gdf2": "gDF2", "gdfp": "gDFP", "scf": "sCF"}
+_FACTORS = {"gcf": "gCF", "gdf1": "gDF1", "gdf2": "gDF2", "gdfp": "gDFP", "scf": "sCF", "scf_decisive": "sCF*"}
 
 
 def _describe(result: Result) -> str:
@@ -27,7 +27,8 @@ def _describe(result: Result) -> str:
         for branch in branches[:_SHOWN]
     ]
     rest = len(branches) - _SHOWN
-    return columns(table, left=2) + (f"\nconcordance.tsv has {rest:,} more." if rest > 0 else "")
+    more = f"\nconcordance.tsv has {rest:,} more." if rest > 0 else ""
+    return f"{columns(table, left=2)}{more}\n* Among the quartets that have a decisive site."
 
 
 @click.command("concordance")
