@@ -1,5 +1,6 @@
 import ast
 import importlib
+import inspect
 import pkgutil
 import subprocess
 import sys
@@ -22,10 +23,9 @@ def test_importing_the_surfaces_loads_nothing_heavy():
 @pytest.mark.parametrize("name", PACKAGES)
 def test_every_name_on_offer_exists_and_no_module_hides_it(name):
     package = importlib.import_module(name)
-    modules = {module.name for module in pkgutil.iter_modules(package.__path__)}
-    assert package.__all__ and not modules & set(package.__all__)
-    for offered in package.__all__:
-        getattr(package, offered)
+    for module in {module.name for module in pkgutil.iter_modules(package.__path__)} & set(package.__all__):
+        importlib.import_module(f"{name}.{module}")
+    assert package.__all__ and not any(inspect.ismodule(getattr(package, offered)) for offered in package.__all__)
 
 
 def test_the_server_asks_for_no_name_that_is_not_on_offer():

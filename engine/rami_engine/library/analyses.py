@@ -1,19 +1,19 @@
-"""`infer`, `evaluate` and `select_model`."""
+"""A function for each analysis, named as the client's method is. The options are its command's; see `infer`."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, get_type_hints
 
+from rami_engine import pipeline
 from rami_engine.alignment.dataset import DataType
 from rami_engine.library.keywords import RunOptions, read_options
 from rami_engine.library.result import Result, Update
 from rami_engine.library.session import Session
 from rami_engine.library.sources import Sequences, Source
-from rami_engine.pipeline.evaluate import prepare_evaluate
-from rami_engine.pipeline.models import prepare_models
-from rami_engine.pipeline.study import prepare_study
 from rami_engine.pipeline.work import Host, Work
 from rami_engine.scheduling.resources import core_count, memory_budget
-from rami_options.inference import EvaluateOptions, InferOptions, ModelsOptions
+
+Trees = Source | Sequence[Source]
+"""A path, bytes or Newick text, or a list of those."""
 
 
 def infer(data: Sequences, **options: Any) -> Result:
@@ -31,7 +31,7 @@ def infer(data: Sequences, **options: Any) -> Result:
     >>> result = infer("genes.fasta", model="GTR+G", support="ufboot")
     >>> result.log_likelihood, result.support["ufboot"]
     """
-    return _run(prepare_study, InferOptions, alignment=data, **options)
+    return _run(pipeline.prepare_study, alignment=data, **options)
 
 
 def evaluate(data: Sequences, tree: Source, **options: Any) -> Result:
@@ -39,7 +39,7 @@ def evaluate(data: Sequences, tree: Source, **options: Any) -> Result:
 
     `fixed` fits nothing. The other options are those of `rami evaluate`; see `infer`.
     """
-    return _run(prepare_evaluate, EvaluateOptions, alignment=data, tree=tree, **options)
+    return _run(pipeline.prepare_evaluate, alignment=data, tree=tree, **options)
 
 
 def select_model(data: Sequences, **options: Any) -> Result:
@@ -47,19 +47,93 @@ def select_model(data: Sequences, **options: Any) -> Result:
 
     The options are those of `rami models`; see `infer`.
     """
-    return _run(prepare_models, ModelsOptions, alignment=data, **options)
+    return _run(pipeline.prepare_models, alignment=data, **options)
+
+
+def check(data: Sequences, **options: Any) -> Result:
+    """What was read, what is odd about it, and the memory that a search needs."""
+    return _run(pipeline.prepare_check, alignment=data, **options)
+
+
+def difficulty(data: Sequences, **options: Any) -> Result:
+    """How hard the alignment is, from 0 to 1."""
+    return _run(pipeline.prepare_difficulty, alignment=data, **options)
+
+
+def starts(data: Sequences, **options: Any) -> Result:
+    """Parsimony or random start trees, with no search."""
+    return _run(pipeline.prepare_starts, alignment=data, **options)
+
+
+def topotest(data: Sequences, trees: Trees, **options: Any) -> Result:
+    """Test which of the trees the alignment rejects: BP, KH, SH, weighted KH and SH, ELW and AU."""
+    return _run(pipeline.prepare_topotest, alignment=data, trees=trees, **options)
+
+
+def distance(trees: Trees, **options: Any) -> Result:
+    """Robinson-Foulds and quartet distances between all pairs of trees, or from each to the first."""
+    return _run(pipeline.prepare_distance, trees=trees, **options)
+
+
+def consensus(trees: Trees, **options: Any) -> Result:
+    """The consensus tree, by the `majority`, `strict` or `extended` rule."""
+    return _run(pipeline.prepare_consensus, trees=trees, **options)
+
+
+def support(tree: Source, trees: Trees, **options: Any) -> Result:
+    """The support that `trees` give to the branches of `tree`: `fbp`, `tbe`, or by default both."""
+    return _run(pipeline.prepare_support, tree=tree, trees=trees, **options)
+
+
+def convergence(trees: Trees, **options: Any) -> Result:
+    """Whether the bootstrap trees are enough, by the MRE criterion at `cutoff`."""
+    return _run(pipeline.prepare_convergence, trees=trees, **options)
+
+
+def resample(data: Sequences, replicates: int, **options: Any) -> Result:
+    """Bootstrap alignments, as `files["replicate.1.phy"]` and so on."""
+    return _run(pipeline.prepare_resample, alignment=data, replicates=replicates, **options)
+
+
+def simulate(model: Source, **options: Any) -> Result:
+    """Simulate along `tree`, or along a random tree of `taxa` tips. The alignment is `files["fasta"]`."""
+    return _run(pipeline.prepare_simulate, model=model, **options)
+
+
+def simulate_like(data: Sequences, **options: Any) -> Result:
+    """Fit a tree and a model to the alignment, and simulate under them."""
+    return _run(pipeline.prepare_simulate, like=data, **options)
+
+
+def place(data: Sequences, tree: Source, queries: Source | Sequence[Source], **options: Any) -> Result:
+    """Add the sequences of `queries` to the tree of the alignment."""
+    return _run(pipeline.prepare_place, alignment=data, tree=tree, queries=queries, **options)
+
+
+def loci(data: Sequences, **options: Any) -> Result:
+    """A model and a tree for each file of a folder or a list, or for each of an alignment's `partitions`."""
+    return _run(pipeline.prepare_loci, alignment=data, **options)
+
+
+def concordance(tree: Source, trees: Trees | None = None, **options: Any) -> Result:
+    """Concordance factors on `tree`: of the gene `trees`, and of the sites of `alignment`."""
+    return _run(pipeline.prepare_concordance, tree=tree, trees=trees, **options)
+
+
+def assess(data: Sequences, trees: Mapping[str, Source], **options: Any) -> Result:
+    """Score the programs' `trees`, by name, under one model, and compare each with the best or `known_tree`."""
+    return _run(pipeline.prepare_score, alignment=data, trees=trees, **options)
 
 
 def _run(
     prepare: Callable[[Any, Host], Work[Any]],
-    options_class: Any,
     /,
     *,
     on_progress: Callable[[Update], None] | None = None,
     **keywords: Any,
 ) -> Result:
     run = read_options(RunOptions, {own.name: keywords.pop(own.name, None) for own in RunOptions.declared})
-    options = read_options(options_class, keywords)
+    options = read_options(get_type_hints(prepare)["options"], keywords)
     session = Session(
         seed=1 if run.seed is None else run.seed,
         data_type=DataType(run.type) if run.type else None,

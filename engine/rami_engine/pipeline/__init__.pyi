@@ -18,6 +18,8 @@ from .resample import prepare_resample as prepare_resample
 from .simulate import prepare_simulate as prepare_simulate
 from .starts import prepare_starts as prepare_starts
 from .study import Study as Study
+from .study import prepare_study as prepare_study
+from .support_output import METRICS as METRICS
 from .support_output import Support as Support
 from .topotest import prepare_topotest as prepare_topotest
 from .tree_sets.consensus import prepare_consensus as prepare_consensus

@@ -1,15 +1,18 @@
-"""An inference, and with `concordance` the rest of a study: a tree for each locus, and how far they agree."""
+"""An inference with its findings, and with `concordance` a tree for each locus and how far they agree."""
 
 import dataclasses
 
 from rami_engine import sources
+from rami_engine.alignment.summary import sequence_gaps
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import parse_newick
 from rami_engine.pipeline.concordance import Concordance, measure
+from rami_engine.pipeline.findings import Evidence, find
 from rami_engine.pipeline.infer import prepare_infer
 from rami_engine.pipeline.inference import Inference
 from rami_engine.pipeline.loci import GeneTrees, Recall
 from rami_engine.pipeline.work import Host, Output, Work, merged
+from rami_engine.support.rogues import find_rogues
 from rami_engine.work.plan import Plan, together
 from rami_options.inference import InferOptions
 
@@ -21,17 +24,24 @@ class Study:
     def __init__(self, options: InferOptions, job: Host, recall: Recall | None = None) -> None:
         self.concordance: Concordance | None = None
         """Once the plan has ended. A time limit leaves the inference alone."""
-        self._job, self._outputs = job, list[Output]()
-        self.work = self._inference = prepare_infer(options, job)
+        self._job, self._outputs, self._rogues = job, list[Output](), list[int]()
+        self._inference, genes = prepare_infer(options, job), None
         if options.concordance:
             genes = GeneTrees(InferOptions(**{name: getattr(options, name) for name in _SHARED}), job, recall)
             if len(genes.loci) < 2:
                 raise InputError("--concordance needs several loci. Give a folder, or the loci with --partitions.")
-            self.work = dataclasses.replace(self.work, plan=self._plan(genes), finish=self._finish)
+        self.work = dataclasses.replace(self._inference, plan=self._plan(genes), finish=self._finish)
 
-    def _plan(self, genes: GeneTrees) -> Plan[Inference]:
-        assert self._inference.plan is not None
-        found, _ = yield from together([self._inference.plan, genes.plan()], in_order=True)
+    def _plan(self, genes: GeneTrees | None) -> Plan[Inference]:
+        inferring = self._inference.plan
+        assert inferring is not None
+        found = yield from (self._with_loci(inferring, genes) if genes else inferring)
+        replicates = found.estimates.bootstrap_trees or found.estimates.ufboot_trees
+        self._rogues = yield from find_rogues(found.fit.topology, replicates)
+        return found
+
+    def _with_loci(self, inferring: Plan[Inference], genes: GeneTrees) -> Plan[Inference]:
+        found, _ = yield from together([inferring, genes.plan()], in_order=True)
         entries = genes.entries()
         trees = [(entry["name"], parse_newick(entry["tree"])) for entry in entries if "error" not in entry]
         self.concordance = yield from measure(found.tree, trees, found.dataset, self._job)
@@ -41,7 +51,16 @@ class Study:
 
     def _finish(self, found: Inference) -> Output:
         factors = [self.concordance.output()] if self.concordance else []
-        return merged(self._inference.finish(found), *self._outputs, *factors)
+        output, names = self._inference.finish(found), found.dataset.names
+        evidence = Evidence(
+            summary=output.summary,
+            tree=found.tree,
+            supports=found.supports,
+            outgroup=found.presenter.outgroup,
+            gaps=dict(zip(names, sequence_gaps(found.dataset).tolist(), strict=True)),
+            rogues=[names[taxon] for taxon in self._rogues],
+        )
+        return merged(output, *self._outputs, *factors, Output({"findings": find(evidence)}))
 
 
 def prepare_study(options: InferOptions, job: Host) -> Work[Inference]:

@@ -19,6 +19,24 @@ _MOST_NAMES = 200
 """The table names the taxa of clades up to this size, so that it does not grow with the square of the tree."""
 
 
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    meaning: str
+    strong: int
+    """The percentage from which a branch is usually called well supported."""
+
+
+METRICS = {
+    "fbp": Metric("FBP", "Felsenstein's bootstrap proportion", 70),
+    "tbe": Metric("TBE", "Transfer bootstrap expectation", 70),
+    "ufboot": Metric("UFBoot", "Ultrafast bootstrap approximation", 95),
+    "sh-alrt": Metric("SH-aLRT", "SH-like approximate likelihood ratio test", 80),
+    "gcf": Metric("gCF", "Gene concordance factor", 50),
+    "scf": Metric("sCF", "Site concordance factor", 50),
+}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Support:
     metric: str

@@ -4,12 +4,18 @@ A replicate nearly has a branch if moving a few taxa would give it. Those taxa h
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.alignment.dataset import Dataset
+from rami_engine.plain import plain
 from rami_engine.trees.splits import Splits, topology_splits
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory, fixed
+from rami_engine.work.plan import Plan, run
+from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 _FEW = 0.3
 """Of the taxa on the branch's smaller side."""
@@ -27,21 +33,38 @@ def _sides(splits: Splits) -> NDArray[np.float32]:
     return np.where(inside, np.float32(1), np.float32(-1))
 
 
-def find_rogues(best: Topology, replicates: Sequence[Topology]) -> list[int]:
+@plain
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FindRogues(Unit[list[int]]):
+    """It takes seconds at most, so it keeps no state."""
+
+    best: Topology
+    replicates: tuple[Topology, ...]
+
+    def memory(self, dataset: Dataset) -> Memory:
+        return fixed(32 * self.best.taxa**2)
+
+    def run(self, workspace: Workspace, state: State) -> Steps[list[int]]:
+        taxa = self.best.taxa
+        own, *others = topology_splits([self.best, *self.replicates])
+        sides, jumps = _sides(own), np.zeros(taxa, np.int64)
+        smaller = (taxa - np.abs(sides.sum(1))) / 2
+        # Of two taxa that part, either may have left.
+        sides, few = sides[smaller > 2], np.maximum(1, _FEW * smaller[smaller > 2])
+        for other in map(_sides, others):
+            # Sums of so few ones are exact in any order, so the result does not depend on the BLAS.
+            agreement = sides @ other.T
+            nearest = np.abs(agreement).argmax(1)
+            moved = sides != other[nearest] * np.sign(agreement[np.arange(len(sides)), nearest])[:, None]
+            jumps += moved[moved.sum(1) <= few].sum(0) >= _LEAST_CROSSED
+            yield Progress()
+        restless = np.argsort(-jumps, kind="stable").tolist()
+        return [taxon for taxon in restless if jumps[taxon] >= _LEAST_SHARE * len(others)]
+
+
+def find_rogues(best: Topology, replicates: Sequence[Topology]) -> Plan[list[int]]:
     """The taxa that cross three branches or more in at least 30% of the replicates, the most restless first."""
-    taxa = best.taxa
-    replicates = replicates[: min(_MOST_REPLICATES, int(_MOST_PRODUCTS / taxa**3))]
-    if len(replicates) < _LEAST_REPLICATES or taxa < 8:
+    replicates = tuple(replicates[: min(_MOST_REPLICATES, int(_MOST_PRODUCTS / best.taxa**3))])
+    if len(replicates) < _LEAST_REPLICATES or best.taxa < 8:
         return []
-    own, *others = topology_splits([best, *replicates])
-    sides, jumps = _sides(own), np.zeros(taxa, np.int64)
-    smaller = (taxa - np.abs(sides.sum(1))) / 2
-    # Of two taxa that part, either may have left.
-    sides, few = sides[smaller > 2], np.maximum(1, _FEW * smaller[smaller > 2])
-    for other in map(_sides, others):
-        # Sums of so few ones are exact in any order, so the result does not depend on the BLAS.
-        agreement = sides @ other.T
-        nearest = np.abs(agreement).argmax(1)
-        moved = sides != other[nearest] * np.sign(agreement[np.arange(len(sides)), nearest])[:, None]
-        jumps += moved[moved.sum(1) <= few].sum(0) >= _LEAST_CROSSED
-    return [taxon for taxon in np.argsort(-jumps, kind="stable").tolist() if jumps[taxon] >= _LEAST_SHARE * len(others)]
+    return (yield from run(FindRogues(key="rogues", best=best, replicates=replicates)))

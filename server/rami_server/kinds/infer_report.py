@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rami_engine.alignment import sequence_gaps
 from rami_engine.pipeline import Inference
-from rami_engine.support import find_rogues
 from rami_protos import VERSION
 from rami_server.kinds.interface import JobContext
 from rami_server.report import data as report
@@ -15,7 +13,6 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
     options, details = found.search_options, summary["difficulty_details"]
     criterion = summary.get("criterion", "bic")
     same = ("taxa", "sites", "patterns", "log_likelihood", "free_parameters", "aic", "aicc", "bic")
-    names, replicates = found.dataset.names, found.estimates.bootstrap_trees or found.estimates.ufboot_trees
     return report.ReportData(
         **{key: summary[key] for key in same},
         alignment=alignment,
@@ -52,8 +49,7 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
         exact=found.exact,
         sources=tuple(found.sources),
         refined_ufboot=found.options.refine_ufboot,
-        gaps=dict(zip(names, sequence_gaps(found.dataset).tolist(), strict=True)),
-        rogues=[names[taxon] for taxon in find_rogues(found.fit.topology, replicates)],
+        findings=summary["findings"],
         warnings=job.warnings,
         terrace=summary.get("terrace"),
         settings={"--spr-radius": str(options.spr_radius)} if options.spr_radius else {},

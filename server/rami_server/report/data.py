@@ -4,29 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from rami_engine.pipeline import METRICS as METRICS
 from rami_engine.pipeline import BranchMutations, Concordance
 from rami_engine.pipeline import Support as Support
 from rami_engine.sources import Source
 from rami_engine.support import SearchSummary
 from rami_engine.trees import Tree
 
-
-@dataclass(frozen=True)
-class Metric:
-    name: str
-    meaning: str
-    strong: int
-    """The percentage from which a branch is usually called well supported."""
-
-
-METRICS = {
-    "fbp": Metric("FBP", "Felsenstein's bootstrap proportion", 70),
-    "tbe": Metric("TBE", "Transfer bootstrap expectation", 70),
-    "ufboot": Metric("UFBoot", "Ultrafast bootstrap approximation", 95),
-    "sh-alrt": Metric("SH-aLRT", "SH-like approximate likelihood ratio test", 80),
-    "gcf": Metric("gCF", "Gene concordance factor", 50),
-    "scf": Metric("sCF", "Site concordance factor", 50),
-}
 CRITERIA = {
     "bic": ("BIC", "Bayesian information criterion"),
     "aic": ("AIC", "Akaike information criterion"),
@@ -121,9 +105,8 @@ class ReportData:
     refined_ufboot: bool = False
     sources: Sequence[Source] = ()
     """Of all the methods that the analysis used."""
-    gaps: Mapping[str, float] = field(default_factory=dict)
-    """The share of each taxon's characters that are unknown."""
-    rogues: Sequence[str] = ()
+    findings: Sequence[Mapping[str, Any]] = ()
+    """As in the summary."""
     warnings: Sequence[str] = ()
     terrace: Mapping[str, Any] | None = None
     """As in the summary."""

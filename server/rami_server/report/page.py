@@ -11,7 +11,6 @@ from rami_server.report.chart import draw_traces
 from rami_server.report.concordance import describe_concordance
 from rami_server.report.data import CRITERIA, METRICS, ReportData
 from rami_server.report.drawing import draw_tree
-from rami_server.report.findings import find
 from rami_server.report.methods import describe_methods
 from rami_server.report.viewer import describe_viewer
 
@@ -65,7 +64,7 @@ def report_files(data: ReportData) -> dict[str, str]:
         .render(
             data=data,
             title=data.alignment,
-            findings=find(data),
+            findings=data.findings,
             viewer=describe_viewer(data.alignment, data.tree, supports, rooted=bool(data.outgroup), drawing=drawing),
             chart=draw_traces(data.searches),
             criterion=CRITERIA[data.criterion][0],

@@ -11,7 +11,11 @@ import pytest
 from Bio import Align, AlignIO
 
 import rami_engine
+from rami.requests.building import fields, request
 from rami_engine import InputError, LimitError
+from rami_engine.pipeline.assessment.steps import ScoreOptions
+from rami_options.replicates import ConvergenceOptions, ResampleOptions
+from rami_protos.v1.request_pb2 import JobRequest
 
 ROOT = Path(__file__).resolve().parents[3]
 EXAMPLE = ROOT / "examples" / "example.fasta"
@@ -39,6 +43,57 @@ def test_the_library_gives_the_bits_of_the_daemon(client, function, method, opti
     assert essence(own) == essence(served)
     assert set(served.files) - set(own.files) <= {"json", "report.html", "tree.svg"}
     assert all(content == served.files[name] for name, content in own.files.items() if name != "log")
+
+
+FASTA = "".join(f">{name}\n{letters * 3}\n" for name, letters in TINY.items()).encode()
+TREES = [TINY_TREE, "((a,c),b,(d,e));", TINY_TREE]
+PARTS = b"JC, one = 1-15\nJC, two = 16-30\n"
+CALLS = {
+    "check": ([FASTA], {"reduce": True}),
+    "difficulty": ([FASTA], {}),
+    "starts": ([FASTA], {"tree": "pars{1},rand{2}", "seed": 5}),
+    "topotest": ([FASTA, TREES[:2]], {"model": "JC", "replicates": 1000}),
+    "distance": ([TREES], {"quartets": False}),
+    "consensus": ([[*TREES, "(a,b,(c,d));"]], {"rule": "extended", "outgroup": "e"}),
+    "support": ([TINY_TREE, TREES], {"support": "tbe"}),
+    "simulate": (["JC"], {"taxa": 5, "sites": 30, "deletion_rate": 0.1}),
+    "simulate_like": ([FASTA], {"model": "JC", "tree": TINY_TREE}),
+    "place": ([FASTA, TINY_TREE, b">q\n" + b"ACGAACTTGA" * 3], {"model": "JC"}),
+    "loci": ([FASTA], {"partitions": PARTS, "strategy": "fast"}),
+    "concordance": ([TINY_TREE, TREES], {"alignment": FASTA}),
+}
+
+
+def assert_alike(own, served):
+    assert essence(own) == essence(served)
+    texts = {name: text for name, text in served.files.items() if name not in ("json", "log") and ".svg" not in name}
+    assert {name: text for name, text in own.files.items() if name != "log"} == texts
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_each_method_of_the_client_has_its_function(client, name):
+    arguments, options = CALLS[name]
+    assert_alike(*(getattr(caller, name)(*arguments, **options) for caller in (rami_engine, client)))
+
+
+def test_so_have_the_kinds_that_only_other_commands_ask_for(client):
+    trees = request(ConvergenceOptions, {"trees": TREES * 20, "cutoff": 0.5})
+    assert_alike(rami_engine.convergence(TREES * 20, cutoff=0.5), client.run(trees))
+    assert_alike(
+        rami_engine.resample(FASTA, 2), client.run(request(ResampleOptions, {"alignment": FASTA, "replicates": 2}))
+    )
+    options = {"trees": {"one": TREES[1], "bad": "(x,y,z);"}, "known_tree": TINY_TREE, "model": "JC"}
+    scoring = JobRequest(assess={"score": fields(ScoreOptions, alignment=FASTA, **options)})
+    own = rami_engine.assess(FASTA, **options)
+    assert_alike(own, client.run(scoring))
+    assert own.scores["trees"]["one"]["rf"] > 0 and own.scores["trees"]["bad"]["status"] == "failed"
+
+
+def test_no_job_kind_lacks_a_function():
+    kinds = {kind.name for kind in JobRequest.DESCRIPTOR.oneofs_by_name["kind"].fields}
+    assert kinds - set(rami_engine.__all__) == {"models", "warmup"}
+    manual = (ROOT / "docs" / "library.md").read_text()
+    assert [name for name in rami_engine.__all__ if name.islower() and f"`{name}(" not in manual] == []
 
 
 def test_every_form_of_the_data_gives_the_same_result():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rami_engine.likelihood.fit import BranchOptions
-from rami_engine.support import exploration
+from rami_engine.support import contenders, exploration
 from rami_engine.support.contenders import TIE, Contenders, Samples, merge, sample_counts
 from rami_engine.support.exploration import Climb, GrowCandidates, disturb
 from rami_engine.support.options import SupportOptions
@@ -52,7 +52,7 @@ def test_long_alignments_keep_small_counts_and_give_the_same_sums(case, monkeypa
     dataset, _ = case
     values = np.random.default_rng(1).normal(size=(3, dataset.patterns))
     whole = Samples(dataset, 1, REPLICATES).sums(values)
-    monkeypatch.setattr("rami_engine.support.contenders._COUNTS_AT_ONCE", 200)
+    monkeypatch.setattr(contenders, "_COUNTS_AT_ONCE", 200)
     assert np.array_equal(Samples(dataset, 1, REPLICATES).sums(values), whole)
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from rami_engine.difficulty.plan import predict_difficulty
@@ -22,22 +21,20 @@ from rami_engine.trees.tree import Tree
 from rami_engine.work.messages import Plan
 from rami_engine.work.plan import run
 from rami_options.data import Data
-from rami_options.declaring import File
+from rami_options.declaring import File, Options, field, option
 
 
-@dataclass(frozen=True, kw_only=True)
-class StageOptions:
-    data: Data = Data()
-    tree: File | None = None
+class StageOptions(Options):
+    data: Data = field(1)
+    tree: File | None = field(2)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ScoreOptions:
-    data: Data = Data()
-    trees: Mapping[str, File] = field(default_factory=dict)
-    known_tree: File | None = None
-    known_is_true: bool = False
-    brief: bool = False
+class ScoreOptions(Options):
+    data: Data = option(1)
+    trees: Mapping[str, File] = field(2, newick=True)
+    known_tree: File | None = field(3, newick=True)
+    known_is_true: bool = field(4)
+    brief: bool = field(5)
 
 
 def _read_tree(file: File, job: Host, names: Sequence[str]) -> Tree:

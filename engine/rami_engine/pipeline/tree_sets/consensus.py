@@ -1,36 +1,23 @@
 """The branches that a set of trees agrees on."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import write_newick
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import File
 from rami_engine.pipeline.tree_sets.reading import decisive_output, read_tree_set, rooted
 from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.support.consensus import Consensus, Rule
 from rami_engine.support.incomplete import SupertreeConsensus
 from rami_engine.work.plan import Plan, run
-
-
-@dataclass(frozen=True, kw_only=True)
-class ConsensusOptions:
-    trees: tuple[File, ...] = ()
-    rule: str = ""
-    threshold: float | None = None
-    outgroup: tuple[str, ...] = ()
+from rami_options.tree_sets import ConsensusOptions
 
 
 def prepare_consensus(options: ConsensusOptions, job: Host) -> Work[Output]:
-    rule = Rule(inputs.choice(options.rule, ("majority", "strict", "extended"), "--rule"))
-    threshold = options.threshold if options.threshold is not None else 50.0
+    rule = Rule(options.rule)
+    threshold = float(options.or_default("threshold"))
     if options.threshold is not None and rule is not Rule.MAJORITY:
         raise InputError(f"--threshold is for the majority rule, and --rule is {rule.value}. Leave one out.")
-    if not 50 <= threshold <= 100:
-        raise InputError(
-            f"--threshold is {threshold:g}. Give 50 to 100 percent, or use --rule extended for rarer branches."
-        )
     given = read_tree_set(options.trees, job)
     outgroup = inputs.outgroup_names(options.outgroup, given.names)
     given.tell(

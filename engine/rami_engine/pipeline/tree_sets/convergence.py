@@ -1,29 +1,20 @@
 """Whether given bootstrap trees are enough, for `rami-raxml --bsconverge`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from rami_engine.errors import InputError
-from rami_engine.pipeline.options import File
 from rami_engine.pipeline.tree_sets.reading import read_tree_set
 from rami_engine.pipeline.work import Host, Output, Work
-from rami_engine.support.convergence import CHECK_EVERY, CUTOFF, DEALS, FAILURES_ALLOWED, MeasureAgreement
+from rami_engine.support.convergence import CHECK_EVERY, DEALS, FAILURES_ALLOWED, MeasureAgreement
 from rami_engine.work.messages import Plan
 from rami_engine.work.plan import run
+from rami_options.replicates import ConvergenceOptions
 
 _Checks = list[dict[str, Any]]
 
 
-@dataclass(frozen=True, kw_only=True)
-class ConvergenceOptions:
-    trees: tuple[File, ...] = ()
-    cutoff: float | None = None
-
-
 def prepare_convergence(options: ConvergenceOptions, job: Host) -> Work[_Checks]:
-    cutoff = options.cutoff if options.cutoff is not None else CUTOFF
-    if not 0 < cutoff <= 1:
-        raise InputError(f"The cutoff is {cutoff:g}. Give a share above 0 and up to 1, such as {CUTOFF}.")
+    cutoff = options.or_default("cutoff")
     given = read_tree_set(options.trees, job, partial=False)
     given.tell(job)
     trees = given.trees

@@ -1,13 +1,10 @@
 """Robinson-Foulds and quartet distances between trees."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.errors import InputError
 from rami_engine.formats.tables import tsv
-from rami_engine.pipeline.options import File
 from rami_engine.pipeline.tree_sets.reading import TreeSet, read_tree_set
 from rami_engine.pipeline.work import Host, Output, Work
 from rami_engine.support.distances import choose_pairs, measure_distances
@@ -15,15 +12,9 @@ from rami_engine.support.quartets import quartet_count
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.splits import relative_rf
 from rami_engine.wording import counted
+from rami_options.tree_sets import DistanceOptions
 
 _COLUMNS = ("first", "second", "rf", "relative_rf", "differing_quartets", "relative_quartets")
-
-
-@dataclass(frozen=True, kw_only=True)
-class DistanceOptions:
-    trees: tuple[File, ...] = ()
-    skip_quartets: bool = False
-    to_first: bool = False
 
 
 def prepare_distance(options: DistanceOptions, job: Host) -> Work[NDArray[np.int64]]:

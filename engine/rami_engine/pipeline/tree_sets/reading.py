@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.trees import read_weighted_trees
-from rami_engine.pipeline.options import File
 from rami_engine.pipeline.work import Host, Output
 from rami_engine.trees.names import look_up, match_tree, tip_names
 from rami_engine.trees.rooting import root_on_outgroup
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted, listed
+from rami_options.declaring import File
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The support that a set of trees gives to the branches of one."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 from rami_engine.errors import InputError
 from rami_engine.formats.trees import read_tree
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.options import File
 from rami_engine.pipeline.support_output import Support, describe_support
 from rami_engine.pipeline.tree_sets.reading import decisive_output, read_tree_set, rooted
 from rami_engine.pipeline.work import Host, Output, Work, merged
@@ -19,6 +17,7 @@ from rami_engine.support.options import STANDARD_METRICS, parse_metrics
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Plan, run_all
 from rami_engine.work.unit import Unit
+from rami_options.tree_sets import SupportOptions
 
 
 class Supported(NamedTuple):
@@ -28,21 +27,8 @@ class Supported(NamedTuple):
     """[node]. How many trees are decisive, if some lack taxa."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class SupportOptions:
-    tree: File | None = None
-    trees: tuple[File, ...] = ()
-    metrics: tuple[str, ...] = ()
-    outgroup: tuple[str, ...] = ()
-
-
 def prepare_support(options: SupportOptions, job: Host) -> Work[Supported]:
     metrics = parse_metrics(options.metrics) or STANDARD_METRICS
-    for metric in metrics:
-        if metric not in STANDARD_METRICS:
-            raise InputError(
-                f"{metric} needs the alignment. Use `rami infer --support {metric}`, or choose fbp or tbe."
-            )
     if options.tree is None:
         raise InputError("The request has no tree.")
     main = read_tree(options.tree.read(), options.tree.name or "tree", job.warn)

@@ -1,14 +1,17 @@
 """What a careful colleague would point out first. docs/report.md gives the rules, which are rules of thumb."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-from rami_engine.trees import Tree, last_descendants, tip_names, tree_splits, unrooted
-from rami_server.report.data import METRICS, ReportData
+from rami_engine.pipeline.support_output import METRICS, Support
+from rami_engine.trees.names import tip_names
+from rami_engine.trees.rooting import unrooted
+from rami_engine.trees.splits import last_descendants, tree_splits
+from rami_engine.trees.tree import Tree
 
-_MEASURES_OF_AGREEMENT = ("gcf", "scf")
 _WEAK_SHARE = 0.1
 _LONG_IN_QUARTILES = 8
 _LONG_SHARE_OF_DIAMETER = 0.25
@@ -16,6 +19,18 @@ _LEAST_LONG = 10
 """In substitutions. Among near-identical sequences, one mutation is many times the usual branch."""
 _GAPPY = 0.5
 _GAPPIER_THAN_MEDIAN = 0.25
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence:
+    summary: Mapping[str, Any]
+    """Of the inference."""
+    tree: Tree
+    supports: Sequence[Support]
+    outgroup: Sequence[str]
+    gaps: Mapping[str, float]
+    """The share of each taxon's characters that are unknown."""
+    rogues: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -27,13 +42,12 @@ class Finding:
     is_doubt: bool = True
 
 
-def _support(data: ReportData) -> Iterator[Finding]:
+def _support(data: Evidence) -> Iterator[Finding]:
     splits = tree_splits(data.tree, tip_names(data.tree))
     nodes = splits.branches[np.unique(splits.hashes, return_index=True)[1]]
     if not len(nodes):
         return
-    supports = [support for support in data.support if support.metric not in _MEASURES_OF_AGREEMENT]
-    if not supports:
+    if not (supports := data.supports):
         yield Finding("No support values", "Any branch may be chance. --support ufboot says which are not.")
         return
     weak = np.any([each.percent[nodes] + 0.5 < METRICS[each.metric].strong for each in supports], axis=0).sum()
@@ -57,15 +71,15 @@ def _diameter(tree: Tree, lengths: list[float]) -> float:
     return longest
 
 
-def _long_branches(data: ReportData) -> Iterator[Finding]:
-    if data.taxa < 5:
+def _long_branches(data: Evidence) -> Iterator[Finding]:
+    if len(data.tree.tips) < 5:
         return
     tree = unrooted(data.tree)
     lengths, tips, last = np.nan_to_num(tree.lengths), tree.tips, last_descendants(tree)
     least = max(
         _LONG_IN_QUARTILES * float(np.quantile(lengths[1:], 0.75)),
         _LONG_SHARE_OF_DIAMETER * _diameter(tree, lengths.tolist()),
-        _LEAST_LONG / data.sites,
+        _LEAST_LONG / data.summary["sites"],
     )
     outgroup, found = set(data.outgroup), []
     for node in sorted(np.flatnonzero(lengths[1:] > least) + 1, key=lambda node: -lengths[node]):
@@ -83,13 +97,13 @@ def _long_branches(data: ReportData) -> Iterator[Finding]:
         )
 
 
-def _rogues(data: ReportData) -> Iterator[Finding]:
+def _rogues(data: Evidence) -> Iterator[Finding]:
     if data.rogues:
         text = "These jump between replicates, and lower the support of each branch that they cross. Try without them:"
         yield Finding("Rogue taxa", text, data.rogues)
 
 
-def _gaps(data: ReportData) -> Iterator[Finding]:
+def _gaps(data: Evidence) -> Iterator[Finding]:
     usual = float(np.median(list(data.gaps.values()) or [0]))
     least = max(_GAPPY, usual + _GAPPIER_THAN_MEDIAN)
     if gappy := sorted((name for name, share in data.gaps.items() if share > least), key=lambda name: -data.gaps[name]):
@@ -97,42 +111,43 @@ def _gaps(data: ReportData) -> Iterator[Finding]:
         yield Finding("Gappy taxa", text, gappy)
 
 
-def _composition(data: ReportData) -> Iterator[Finding]:
-    if data.composition and data.composition.failing:
-        yield Finding("Deviant composition", f"{data.composition.advice} The most deviant:", data.composition.failing)
+def _composition(data: Evidence) -> Iterator[Finding]:
+    if (test := data.summary.get("composition")) and test["failing"] and not test["homogeneous"]:
+        yield Finding("Deviant composition", f"{test['advice']} The most deviant:", test["failing"])
 
 
-def _searches(data: ReportData) -> Iterator[Finding]:
-    summary = data.summary
-    if not summary or summary.searches < 2:
+def _searches(data: Evidence) -> Iterator[Finding]:
+    summary = data.summary.get("search_summary")
+    if not summary or (searches := summary["searches"]) < 2:
         return
-    if summary.distinct_topologies == 1:
-        each = "Both" if summary.searches == 2 else f"All {summary.searches:,}"
+    if summary["distinct_topologies"] == 1:
+        each = "Both" if searches == 2 else f"All {searches:,}"
         yield Finding("The searches agree", f"{each} found the same topology.", is_doubt=False)
         return
-    rivals = [search.rf_to_best for search in data.searches if search.plausible and search.rf_to_best]
-    text = f"{summary.reached_best:,} of {summary.searches:,} reached the best log-likelihood."
+    rivals = [each["rf_to_best"] for each in data.summary["searches"] if each["plausible"] and each["rf_to_best"]]
+    text = f"{summary['reached_best']:,} of {searches:,} reached the best log-likelihood."
     if rivals:
         text += (
             f" {len(rivals):,} ended at a tree that the data cannot reject, and that differs in up to "
             f"{(max(rivals) + 1) // 2:,} of the branches. Trust only what the trees in plausible.nwk share."
         )
-    if summary.reached_best < 2:
+    if summary["reached_best"] < 2:
         text += " A better tree may exist: try another --seed, or more starts with --tree."
-    if rivals or summary.reached_best < 2:
+    if rivals or summary["reached_best"] < 2:
         yield Finding("The searches disagree", text)
     else:
         yield Finding("The best tree was found again", text, is_doubt=False)
 
 
-def _terrace(data: ReportData) -> Iterator[Finding]:
-    if data.terrace and data.terrace["on_terrace"]:
-        yield Finding("A terrace", data.terrace["description"])
+def _terrace(data: Evidence) -> Iterator[Finding]:
+    if (terrace := data.summary.get("terrace")) and terrace["on_terrace"]:
+        yield Finding("A terrace", terrace["description"])
 
 
 _CHECKS = (_support, _searches, _terrace, _long_branches, _rogues, _gaps, _composition)
 
 
-def find(data: ReportData) -> list[Finding]:
-    """The doubts come first."""
-    return sorted((finding for check in _CHECKS for finding in check(data)), key=lambda finding: not finding.is_doubt)
+def find(data: Evidence) -> list[dict[str, Any]]:
+    """The doubts come first. A finding's `kind` is the name of its check, so renaming one changes the JSON."""
+    found = [{"kind": check.__name__[1:], **asdict(finding)} for check in _CHECKS for finding in check(data)]
+    return sorted(found, key=lambda finding: not finding["is_doubt"])
