@@ -38,15 +38,15 @@ def log_joint(topology, lengths, masks, model, link=0):
     """[pattern, state]: the log-probability of the pattern and of that state at the link's node."""
     terms = []
     for category, (rate, weight) in enumerate(zip(*category_rates(model), strict=True)):
-        component = category // (model.categories // len(model.frequencies))
+        component = category // (model.categories // len(model.frequencies.rows))
         q = rate_matrix(model, component) * rate * model.multiplier
         both = _log_partials(topology, lengths, masks, q, link)
         both = both + _log_message(topology, lengths, masks, q, topology.back[link])
-        terms.append(both + np.log(weight * (1 - model.invariant_share) * model.frequencies[component]))
-    if model.invariant_share:
+        terms.append(both + np.log(weight * (1 - model.invariant.share) * model.frequencies.rows[component]))
+    if model.invariant.share:
         allowed = np.bitwise_and.reduce(masks)[:, None] >> np.arange(model.states, dtype=masks.dtype) & 1
-        frequencies = np.average(model.frequencies, axis=0, weights=model.class_weights or None)
-        terms.append(np.where(allowed, np.log(model.invariant_share * frequencies), -np.inf))
+        frequencies = np.average(model.frequencies.rows, axis=0, weights=model.mixture and model.mixture.weights)
+        terms.append(np.where(allowed, np.log(model.invariant.share * frequencies), -np.inf))
     return logsumexp(terms, axis=0)
 
 
@@ -55,11 +55,13 @@ def pattern_log_likelihoods(dataset, topology, models):
     for index, (partition, model) in enumerate(zip(dataset.partitions, models, strict=True)):
         lengths = topology.lengths[:, index % topology.lengths.shape[1]]
         value = logsumexp(log_joint(topology, lengths, partition.masks, model), axis=1)
-        if model.ascertainment:
+        if model.correction.ascertainment:
             constant = np.tile(1 << np.arange(model.states, dtype=np.uint64), (dataset.taxa, 1))
             share = np.exp(log_joint(topology, lengths, constant, model)).sum()
             value += (
-                model.absent_sites[0] * np.log(share) / partition.sites if model.absent_sites else -np.log1p(-share)
+                model.correction.absent_sites[0] * np.log(share) / partition.sites
+                if model.correction.absent_sites
+                else -np.log1p(-share)
             )
         values.append(value)
     return np.concatenate(values)
@@ -94,14 +96,24 @@ def _evolve(topology, states, sites, random):
 
 
 def _with_random_values(model, random):
-    changes = {}
-    if model.free_exchangeabilities:
-        changes["exchangeabilities"] = random.uniform(0.3, 4, max(model.symmetry) + 1)[list(model.symmetry)][None]
-    if model.frequency_mode == "optimised":
-        changes["frequencies"] = np.tile(random.dirichlet([8] * model.states), (len(model.frequencies), 1))
-    if model.invariant_mode == "optimised":
+    changes, symmetry = {}, model.matrix.symmetry
+    if model.matrix.free:
+        changes["exchangeabilities"] = random.uniform(0.3, 4, max(symmetry) + 1)[list(symmetry)][None]
+    if model.frequencies.free:
+        changes["frequencies"] = np.tile(random.dirichlet([8] * model.states), (len(model.frequencies.rows), 1))
+    if model.invariant.free:
         changes["invariant_share"] = random.uniform(0.1, 0.4)
-    return dataclasses.replace(model, alpha=random.uniform(0.3, 2), **changes)
+    return with_values(model, alpha=random.uniform(0.3, 2), **changes)
+
+
+def with_values(model, **changes):
+    """The changes go by the blocks' keys. Those that the model lacks are passed over."""
+    blocks = {}
+    for name, block in model.blocks.items():
+        blocks[name] = dataclasses.replace(
+            block, **{block.keys[key]: changes[key] for key in changes if key in block.keys}
+        )
+    return dataclasses.replace(model, **blocks)
 
 
 def random_case(seed, *parts, taxa=9, sites=70, sets=1, mean=0.15):

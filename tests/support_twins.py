@@ -42,7 +42,7 @@ class NaiveTest:
         across = self.carry(pairs[1], lengths[4]), self.carry(pairs[0], lengths[4])
         terms = [self.carry(sides[arm], lengths[arm], 1) * arms[arm ^ 1] * across[arm // 2] for arm in range(4)]
         terms += [pairs[0] * self.carry(pairs[1], lengths[4], 1), pairs[0] * across[0]]
-        *slopes, likelihoods = (self.shares @ (term @ self.model.frequencies[0]) for term in terms)
+        *slopes, likelihoods = (self.shares @ (term @ self.model.frequencies.rows[0]) for term in terms)
         return np.log(likelihoods), (np.array(slopes) / likelihoods) @ self.partition.weights
 
     def fitted(self, subtrees, link):

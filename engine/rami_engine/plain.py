@@ -20,6 +20,7 @@ import numpy as np
 
 from rami_engine import stored_names
 from rami_engine.errors import InputError
+from rami_engine.stored_models import composed_model
 
 _Class = TypeVar("_Class", bound=type)
 _SCALARS = frozenset({type(None), bool, int, float, str})
@@ -130,6 +131,7 @@ def decode(data: bytes | bytearray) -> Any:
         if not isinstance(item, dict):
             return item
         if "class" in item:
+            item = composed_model(item["fields"]) if item["class"] == "Model" else item
             cls = stored_class(item["class"])
             own = _fields[cls]
             return cls(**{own.get(stored, stored): walk(part) for stored, part in item["fields"].items()})

@@ -1,6 +1,7 @@
 import dataclasses
 import enum
 import json
+import lzma
 import re
 import subprocess
 import sys
@@ -11,8 +12,11 @@ import pytest
 from rami_engine import plain, stored_names
 from rami_engine.errors import InputError
 from rami_engine.models.model import Linkage
+from rami_engine.models.parse import parse_model
 from rami_engine.plain import decode, encode
 from rami_engine.work.unit import Progress
+
+FLAT_MODEL = "Model", "RateMode", "InvariantMode"
 
 
 def test_a_new_process_finds_the_classes_that_it_has_not_imported():
@@ -39,6 +43,8 @@ def test_the_table_lists_every_plain_class_where_it_is():
 def test_all_that_a_release_has_stored_can_be_read():
     """The file holds the stored fields of each released class, and the values of each enum."""
     for name, released in json.loads(Path(__file__).with_name("released_names.json").read_text()).items():
+        if name in FLAT_MODEL:
+            continue
         cls = plain.stored_class(name)
         if issubclass(cls, enum.Enum):
             assert set(released) <= {member.value for member in cls}, name
@@ -47,6 +53,14 @@ def test_all_that_a_release_has_stored_can_be_read():
         fields = [field for field in dataclasses.fields(cls) if field.init]
         required = {field.name for field in fields if field.default is field.default_factory is dataclasses.MISSING}
         assert required <= {renamed.get(field, field) for field in released} <= {field.name for field in fields}, name
+
+
+def test_a_flat_model_of_a_release_is_read_as_the_blocks_that_its_string_gives():
+    """The file is release ef08ed2's encoding of a dictionary from model strings to their models."""
+    data = lzma.decompress(Path(__file__).with_name("flat_models.xz").read_bytes())
+    assert all(f'"{name}"'.encode() in data for name in FLAT_MODEL)
+    for text, model in decode(data).items():
+        assert encode(model) == encode(parse_model(text)), text
 
 
 def test_a_class_and_a_field_can_be_renamed_without_changing_the_bytes(monkeypatch):

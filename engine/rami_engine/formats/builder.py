@@ -114,9 +114,9 @@ class PartitionBuilder:
                 self._check_constant_sites(partition, string, is_one_of_many)
                 partition = with_constant_sites(partition, self.constant_sites, self.alignment.sites)
             built = build_model(string, partition, self.files) if string else None
-        if built and built.absent_sites and not built.ascertainment:
+        if built and built.correction.absent_sites and not built.correction.ascertainment:
             partition = with_constant_sites(
-                partition, built.absent_sites, None if is_one_of_many else self.alignment.sites
+                partition, built.correction.absent_sites, None if is_one_of_many else self.alignment.sites
             )
         return partition, built
 

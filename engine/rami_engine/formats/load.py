@@ -99,7 +99,11 @@ def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: An
 
 
 def _absent_constants(built: list[tuple[Partition, Model | None]], layout: Layout, reading: Reading) -> list[str]:
-    uncorrected = [part for part, model in built if not (model and (model.ascertainment or model.absent_sites))]
+    uncorrected = [
+        part
+        for part, model in built
+        if not (model and (model.correction.ascertainment or model.correction.absent_sites))
+    ]
     if reading.corrected or any(reading.constant_sites) or not uncorrected or len(layout.alignment.names) < 2:
         return []
     alignment = layout.alignment

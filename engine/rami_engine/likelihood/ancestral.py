@@ -34,7 +34,7 @@ class Ancestral(Unit[list[NDArray[np.float64]]]):
         engine, priors, invariants = likelihood.engine, [], []
         for part, model in zip(dataset.partitions, models, strict=True):
             frequencies = pattern_frequencies(model, part)[:, category_components(model)]
-            priors.append(frequencies * category_rates(model)[1][:, None] * (1 - model.invariant_share))
+            priors.append(frequencies * category_rates(model)[1][:, None] * (1 - model.invariant.share))
             invariants.append(invariant_joint(model, part))
         found = [np.empty((dataset.taxa - 2, part.patterns, part.states)) for part in dataset.partitions]
         for node, link in enumerate(range(dataset.taxa, engine.links, 3)):

@@ -34,7 +34,7 @@ class Chunks:
         self._partitions, self._models = partitions, models
         self._layouts = [_layout(partition, residents, width) for partition in partitions]
         pieces = [
-            layout.pieces + ([constant_piece(taxa, model.states, width)] if model.ascertainment else [])
+            layout.pieces + ([constant_piece(taxa, model.states, width)] if model.correction.ascertainment else [])
             for layout, model in zip(self._layouts, models, strict=True)
         ]
         padded = sum(piece.masks.shape[1] for group in pieces for piece in group)
@@ -80,9 +80,9 @@ class Chunks:
                     self._owners.append(member)
                     self._of_partition[member].append(chunk)
                     start, sums_at = start + size, sums_at + sums.strides[0]
-                if models[member].ascertainment:
+                if models[member].correction.ascertainment:
                     constant = self._of_partition[member].pop()
-                    absent = models[member].absent_sites
+                    absent = models[member].correction.absent_sites
                     constant.corrected_sites = -absent[0] if absent else int(partitions[member].weights.sum())
                     self._weights[start - size : start - size + form.states] = 1
                     self._corrections.append((member, constant))

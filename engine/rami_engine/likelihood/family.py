@@ -5,40 +5,14 @@ sqrt(frequencies) Q / sqrt(frequencies).
 """
 
 import dataclasses
-import functools
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rami_engine.models.codons import neutral_exchangeabilities
-from rami_engine.models.model import FrequencyMode, InvariantMode, Model, RateMode
-from rami_engine.models.transitions import category_components, gamma_rates
-
-Array = NDArray[np.float64]
-
-
-def form_of(model: Model) -> Hashable:
-    return (
-        model.frequencies.shape,
-        model.symmetry if model.free_exchangeabilities else None,
-        model.frequency_mode is FrequencyMode.OPTIMISED,
-        model.invariant_mode,
-        model.rate_mode,
-        model.categories,
-        model.free_rates,
-        model.exchangeabilities.shape,
-        bool(model.mixture),
-        model.free_class_weights,
-        model.genetic_code,
-        model.free_omega,
-        model.site_profiles is None,
-    )
-
-
-@functools.cache
-def pairs_of(states: int) -> tuple[NDArray[np.intp], ...]:
-    return np.triu_indices(states, 1)
+from rami_engine.models.blocks.block import Array, Values
+from rami_engine.models.model import Model
+from rami_engine.models.transitions import category_components
 
 
 class Family:
@@ -46,32 +20,18 @@ class Family:
         self.members = np.array(members)
         """The partitions' indices."""
         self.form = form = models[0]
-        self.free_frequencies = form.frequency_mode is FrequencyMode.OPTIMISED
-        self.free_matrix = form.free_exchangeabilities or self.free_frequencies
-        self.has_invariant = form.invariant_mode is not InvariantMode.NONE
-        self.has_gamma = form.rate_mode in (RateMode.GAMMA, RateMode.GAMMA_MEDIAN)
+        self.free_matrix = form.matrix.free or form.frequencies.free
+        self.has_invariant = form.invariant.present
         self.free_multipliers = [not model.fixed_multiplier for model in models]
         self._models = models
         self.components = category_components(form)
         """[category]"""
-        even = [1 / form.rate_categories] * form.rate_categories
-        self.values: dict[str, Array] = {
-            "exchangeabilities": np.array([model.exchangeabilities for model in models], np.float64),
-            "frequencies": np.array([model.frequencies for model in models], np.float64),
-            "invariant_share": np.array([model.invariant_share for model in models], np.float64),
-            "alpha": np.array([model.alpha for model in models], np.float64),
-            "rates": np.array([model.rates or [1.0] * form.rate_categories for model in models], np.float64),
-            "weights": np.array([model.weights or even for model in models], np.float64),
-            "multiplier": np.array([model.multiplier for model in models], np.float64),
-        }
-        if form.mixture:
-            self.values["class_weights"] = np.array([model.class_weights for model in models], np.float64)
-        if form.genetic_code:
-            self.values["omega"] = np.array([model.omega for model in models], np.float64)
-            self.values["kappa"] = np.array([model.kappa for model in models], np.float64)
-            self.neutral = np.array(
-                [neutral_exchangeabilities(each.matrix, each.genetic_code, each.base_frequencies) for each in models]
-            )
+        rows = [[block.values() for block in model.blocks.values()] for model in models]
+        self.values: Values = {"multiplier": np.array([model.multiplier for model in models], np.float64)}
+        for alike in zip(*rows, strict=True):
+            self.values |= {key: np.array([own[key] for own in alike], np.float64) for key in alike[0]}
+        self.invariant_frequencies: Array | None = None
+        """[partition, state], if there are invariant sites."""
         shape = self.values["frequencies"].shape
         self.eigenvalues = np.empty(shape)
         self.speed, self.leaving = np.empty(shape[:2]), np.empty(shape)
@@ -88,7 +48,7 @@ class Family:
         matrices.symmetrise(
             self.values["exchangeabilities"], frequencies, self.speed, self.exchange, self.leaving, symmetric
         )
-        if self.form.states > matrices.MOST_ROTATED_STATES:
+        if frequencies.shape[2] > matrices.MOST_ROTATED_STATES:
             self.eigenvalues, vectors = np.linalg.eigh(symmetric)
         elif not matrices.diagonalise(symmetric, self.eigenvalues, vectors := np.zeros(symmetric.shape)):
             raise np.linalg.LinAlgError("Eigenvalues did not converge")
@@ -97,45 +57,29 @@ class Family:
     def update_rates(self) -> None:
         """Bring `rates` and `weights`, which are [partition, category] and include the invariant share, up to date."""
         values = self.values
-        self.base_rates = self.gamma(values["alpha"]) if self.has_gamma else values["rates"]
+        self.base_rates = self.form.rates.category_rates(values)
         variable = 1 - values["invariant_share"][:, None]
         self.rates = self.base_rates * (values["multiplier"][:, None] / variable)
         self.weights = values["weights"] * variable
         if self.form.mixture:
             self.rates = np.tile(self.rates, self.form.classes)
             self.weights = (values["class_weights"][..., None] * self.weights[:, None]).reshape(self.rates.shape)
-
-    def invariant_frequencies(self) -> Array:
-        """[partition, state]"""
-        if self.form.mixture:
-            return (self.values["class_weights"][..., None] * self.values["frequencies"]).sum(1)
-        return np.add.reduce(self.values["frequencies"], 1) / len(self.form.frequencies)
-
-    def gamma(self, alpha: Array) -> Array:
-        return gamma_rates(alpha, self.form.rate_categories, median=self.form.rate_mode is RateMode.GAMMA_MEDIAN)
+        if self.has_invariant and self.form.mixture:
+            self.invariant_frequencies = (values["class_weights"][..., None] * values["frequencies"]).sum(1)
+        elif self.has_invariant:
+            self.invariant_frequencies = np.add.reduce(values["frequencies"], 1) / values["frequencies"].shape[1]
 
     def models(self) -> list[Model]:
-        values, free = self.values, self.form.rate_mode is RateMode.FREE
-        return [
-            dataclasses.replace(
-                model,
-                exchangeabilities=values["exchangeabilities"][index].copy(),
-                frequencies=values["frequencies"][index].copy(),
-                invariant_share=float(values["invariant_share"][index]),
-                alpha=float(values["alpha"][index]),
-                rates=tuple(values["rates"][index].tolist()) if free else (),
-                weights=tuple(values["weights"][index].tolist()) if free else (),
-                multiplier=float(values["multiplier"][index]),
-                class_weights=tuple(values["class_weights"][index].tolist()) if model.mixture else (),
-                omega=float(values["omega"][index]) if model.genetic_code else model.omega,
-                kappa=float(values["kappa"][index]) if model.genetic_code else model.kappa,
-            )
-            for index, model in enumerate(self._models)
-        ]
+        found = []
+        for index, model in enumerate(self._models):
+            blocks: dict[str, Any] = {name: own.with_values(self.values, index) for name, own in model.blocks.items()}
+            found.append(dataclasses.replace(model, multiplier=float(self.values["multiplier"][index]), **blocks))
+        return found
 
 
 def families_of(models: Sequence[Model]) -> list[Family]:
     members: dict[Hashable, list[int]] = {}
     for index, model in enumerate(models):
-        members.setdefault(form_of(model), []).append(index)
+        form = model.site_profiles is None, *(block.form for block in model.blocks.values())
+        members.setdefault(form, []).append(index)
     return [Family(group, [models[index] for index in group]) for group in members.values()]

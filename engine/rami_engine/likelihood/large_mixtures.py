@@ -8,9 +8,9 @@ Leaving out a share d of each site's probability moves the optimum by about site
 the share follows from that. The result is scored under the whole mixture.
 """
 
-import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from rami_engine.likelihood.family import Array, Family
 from rami_engine.likelihood.lbfgs import maximise
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.posteriors import score_category
+from rami_engine.models.blocks.mixtures import ProfileMixture
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.transitions import category_models, category_rates, constant_states, invariant_joint
 from rami_engine.trees.topology import Topology, bounded
@@ -46,7 +47,7 @@ _FREE_PAIR_CELLS = 20_000_000
 
 
 def is_large_mixture(partitions: Sequence[Partition], models: Sequence[Model]) -> bool:
-    if len(models) > 1 or not models[0].mixture or models[0].ascertainment:
+    if len(models) > 1 or not models[0].mixture or models[0].correction.ascertainment:
         return False
     return partitions[0].masks.size * models[0].categories >= _LEAST_CELLS
 
@@ -87,7 +88,7 @@ class _Pairs:
             Workspace(Dataset(workspace.dataset.names, parts), Residents(), workspace.team, workspace.memory),
             topology,
             [singles[category] for category in self._used.tolist()],
-            dataclasses.replace(branches, linkage=Linkage.LINKED),
+            replace(branches, linkage=Linkage.LINKED),
             bits=bits,
             slots_per_taxon=0,
             gradients=True,
@@ -110,7 +111,9 @@ class _Pairs:
         (family,), weights = self.families, self._partition.weights
         self.inner.evaluate()
         scores = self.inner.chunks.pattern_log_likelihoods() + _log(family.weights[0])[self._categories]
-        constant = self._constant @ family.invariant_frequencies()[0] * family.values["invariant_share"][0]
+        constant = np.zeros(len(weights))
+        if family.invariant_frequencies is not None:
+            constant = self._constant @ family.invariant_frequencies[0] * family.values["invariant_share"][0]
         top = _log(constant)
         np.maximum.at(top, self._patterns, scores)
         totals = np.bincount(self._patterns, np.exp(scores - top[self._patterns]), len(top))
@@ -152,7 +155,7 @@ def _score_all(
 
 def _site_scores(table: Array, partition: Partition, model: Model) -> tuple[Array, Array]:
     """Each pattern's log-likelihood, and the posterior probabilities [category, pattern]."""
-    joint = table + _log(category_rates(model)[1] * (1 - model.invariant_share))[:, None]
+    joint = table + _log(category_rates(model)[1] * (1 - model.invariant.share))[:, None]
     constant = _log(invariant_joint(model, partition).sum(1))
     top = np.maximum(joint.max(0), constant)
     joint = np.exp(joint - top)
@@ -160,17 +163,17 @@ def _site_scores(table: Array, partition: Partition, model: Model) -> tuple[Arra
     return top + np.log(totals), joint / totals
 
 
-def _fit_class_weights(table: Array, partition: Partition, model: Model) -> Array:
+def _fit_class_weights(table: Array, partition: Partition, model: Model, mixture: ProfileMixture) -> Model:
     """By expectation and maximisation, which costs nothing beside the table. It also revives a class that was cut."""
-    even = dataclasses.replace(model, class_weights=(1 / model.classes,) * model.classes)
+    even = replace(model, mixture=replace(mixture, weights=(1 / model.classes,) * model.classes))
     sites, posteriors = _site_scores(table, partition, even)
-    constant = model.frequencies @ constant_states(partition).T * (model.invariant_share / model.classes)
-    by_class = posteriors.reshape(model.classes, model.rate_categories, -1).sum(1) + np.exp(_log(constant) - sites)
-    weights = np.maximum(model.class_weights, 1e-4 / model.classes)
+    constant = model.frequencies.rows @ constant_states(partition).T * (model.invariant.share / model.classes)
+    by_class = posteriors.reshape(model.classes, model.rates.categories, -1).sum(1) + np.exp(_log(constant) - sites)
+    weights = np.maximum(mixture.weights, 1e-4 / model.classes)
     for _ in range(_WEIGHT_STEPS):
         weights = weights * (by_class @ (partition.weights / (weights @ by_class)))
         weights /= weights.sum()
-    return weights
+    return replace(model, mixture=replace(mixture, weights=tuple(weights.tolist())))
 
 
 def _likely_pairs(posteriors: Array, share: float, most: int) -> NDArray[np.bool_]:
@@ -227,10 +230,8 @@ def fit_large_mixture(
             before, posteriors = _site_scores(table, partition, model)
             state.setdefault("start_score", float(partition.weights @ before))
             after = before
-            if models and model.free_class_weights:
-                model = dataclasses.replace(
-                    model, class_weights=tuple(_fit_class_weights(table, partition, model).tolist())
-                )
+            if models and model.mixture and model.mixture.free:
+                model = _fit_class_weights(table, partition, model, model.mixture)
                 after, posteriors = _site_scores(table, partition, model)
             share = _ROUGH_SHARE if rough else min(math.sqrt(epsilon / partition.sites), _ROUGH_SHARE)
             packed = np.packbits(_likely_pairs(posteriors, share, _most_pairs(partition, model)), axis=1)

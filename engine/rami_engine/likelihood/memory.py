@@ -43,7 +43,11 @@ def streaming_bytes(partitions: Sequence[Partition], models: Sequence[Model], bi
 
 def slot_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
     return sum(
-        (partition.patterns + _WIDEST * (1 + model.ascertainment)) * model.categories * (model.states + 1) * bits // 8
+        (partition.patterns + _WIDEST * (1 + model.correction.ascertainment))
+        * model.categories
+        * (model.states + 1)
+        * bits
+        // 8
         for partition, model in zip(partitions, models, strict=True)
     )
 

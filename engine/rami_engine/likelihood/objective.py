@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from rami_engine.kernels.fitting.lengths import by_roots, install_lengths
 from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.lbfgs import Start
-from rami_engine.likelihood.parameters import Block, Coordinates, shared_by
+from rami_engine.likelihood.parameters import FreeParameters
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.models.blocks.block import Coordinates, shared_by
 from rami_engine.models.model import Linkage
 
 _MOST_LOG_FACTOR = math.log(1e4)
@@ -25,7 +26,7 @@ class Objective:
         self.likelihood, engine = likelihood, likelihood.engine
         self._links = np.flatnonzero(np.arange(engine.links) < engine.back)
         self._by_length = np.zeros((engine.links, engine.sets, 2))
-        self._coordinates = [Coordinates(family) for family in likelihood.families] if models else []
+        self._parameters = [FreeParameters(family) for family in likelihood.families] if models else []
         self._scaled = np.zeros(len(likelihood.sites), bool)
         """The partitions whose multiplier is free."""
         if models and len(self._scaled) > 1 and likelihood.branches.linkage is Linkage.SCALED:
@@ -34,29 +35,29 @@ class Objective:
         self._lengths = (len(self._links) + 1) * engine.sets if lengths else 0
         self._factors = int(self._scaled.sum())
         self._normalised = bool(self._scaled.all()) and not separate
-        self.size = self._lengths + self._factors + sum(part.size for part in self._coordinates)
+        self.size = self._lengths + self._factors + sum(part.size for part in self._parameters)
 
     def start(self) -> Start:
         """Evaluate the present point."""
-        likelihood, engine, blocks = self.likelihood, self.likelihood.engine, []
+        likelihood, engine, parts = self.likelihood, self.likelihood.engine, []
         lengths, multipliers = engine.lengths[self._links], self._multipliers()
         tree_lengths = lengths.sum(0) * multipliers
         informed = likelihood.sites * tree_lengths / (1 + shared_by(tree_lengths))
         if self._lengths:
             roots = np.sqrt(np.maximum(lengths - engine.minimum, 0.0))
-            blocks.append(Block(roots, 0.01 / engine.one_change, engine.maximum**0.5))
+            parts.append(Coordinates(roots, 0.01 / engine.one_change, engine.maximum**0.5))
             by_set = informed if engine.sets > 1 else informed.sum()
-            blocks.append(Block(np.zeros(engine.sets), 2 * by_set + 1, _MOST_LOG_FACTOR))
+            parts.append(Coordinates(np.zeros(engine.sets), 2 * by_set + 1, _MOST_LOG_FACTOR))
         if self._factors:
-            blocks.append(Block(np.log(multipliers[self._scaled]), informed[self._scaled] + 1, _MOST_LOG_FACTOR))
-        for part in self._coordinates:
+            parts.append(Coordinates(np.log(multipliers[self._scaled]), informed[self._scaled] + 1, _MOST_LOG_FACTOR))
+        for part in self._parameters:
             members = part.family.members
-            blocks += part.blocks(likelihood.sites[members, None], tree_lengths[members, None])
+            parts += part.coordinates(likelihood.sites[members, None], tree_lengths[members, None])
         (point, curvature, bounds), end = np.empty((3, self.size)), 0
-        for block in blocks:
-            own = slice(end, end := end + block.point.size)
-            point[own], bounds[own] = block.point.ravel(), block.bound
-            curvature[own].reshape(block.point.shape)[:] = block.curvature
+        for own in parts:
+            place = slice(end, end := end + own.point.size)
+            point[place], bounds[place] = own.point.ravel(), own.bound
+            curvature[place].reshape(own.point.shape)[:] = own.curvature
         point = np.minimum(np.maximum(point, -bounds), bounds)
         value, slope = self(point)
         if self._lengths:
@@ -66,7 +67,7 @@ class Objective:
 
     def owners(self) -> NDArray[np.intp]:
         """The partition of each coordinate but the lengths."""
-        parts = [part.family.members.repeat(size) for part in self._coordinates for size in part.sizes.values()]
+        parts = [part.family.members.repeat(size) for part in self._parameters for size in part.sizes]
         return np.concatenate([np.flatnonzero(self._scaled), *parts])
 
     def move_scale_to_lengths(self) -> None:
@@ -97,7 +98,7 @@ class Objective:
                 multipliers /= multipliers @ likelihood.sites / likelihood.sites.sum()
             for family in likelihood.families:
                 family.values["multiplier"] = multipliers[family.members]
-        for part in self._coordinates:
+        for part in self._parameters:
             part.install(point[start : start + part.size])
             start += part.size
         if self.size > self._lengths:
@@ -110,7 +111,7 @@ class Objective:
         self.install(point)
         score, start = likelihood.gradient(self._by_length), self._lengths + self._factors
         by_multiplier = np.zeros(len(self._scaled))
-        for part, sums in zip(self._coordinates, likelihood.chunks.take_sums(), strict=False):
+        for part, sums in zip(self._parameters, likelihood.chunks.take_sums(), strict=False):
             by_multiplier[part.family.members] = part.gradient(sums, slope[start : start + part.size])
             start += part.size
         if self._lengths:

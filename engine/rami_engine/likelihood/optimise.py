@@ -7,7 +7,6 @@ from rami_engine.likelihood import separately
 from rami_engine.likelihood.lbfgs import maximise
 from rami_engine.likelihood.objective import Objective
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.models.model import RateMode
 from rami_engine.work.unit import Progress, State, Steps
 
 _MOST_CYCLES = 8
@@ -61,7 +60,7 @@ def _together(objective: Objective, state: State, epsilon: float, lengths: bool,
     off its lower bound, where the gradient by the length's root is zero.
     """
     likelihood = objective.likelihood
-    has_ridges = any(each.has_invariant or each.form.rate_mode is RateMode.FREE for each in likelihood.families)
+    has_ridges = any(each.has_invariant or each.form.rates.has_ridges for each in likelihood.families)
     patience = 3 if has_ridges or epsilon < _LOOSE_GAIN else 2
     if not state:
         state.update(stage=0, inner={})

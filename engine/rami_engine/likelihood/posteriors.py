@@ -64,7 +64,7 @@ class SitePosteriors(Unit[list[SitePosterior]]):
     def memory(self, dataset: Dataset) -> Memory:
         least = memory_needed(dataset, [category_models(model)[0] for model in self.fit.models]).least
         pairs = zip(dataset.partitions, self.fit.models, strict=True)
-        least += 24 * sum(part.patterns * (part.states + model.rate_categories + 2) for part, model in pairs)
+        least += 24 * sum(part.patterns * (part.states + model.rates.categories + 2) for part, model in pairs)
         return fixed(least)
 
     def useful_threads(self, dataset: Dataset) -> int:
@@ -88,29 +88,29 @@ class SitePosteriors(Unit[list[SitePosterior]]):
 
 def _invariant_tally(partition: Partition, model: Model) -> dict[str, Array]:
     """Sums of joint probabilities, by rate category and times the profiles. Each is divided by exp(`top`)."""
-    by_rate = np.zeros((partition.patterns, model.rate_categories + 1))
+    by_rate = np.zeros((partition.patterns, model.rates.categories + 1))
     by_rate[:, 0] = invariant_joint(model, partition).sum(1)
     tally = {"top": np.where(by_rate[:, 0] > 0, 0.0, -1e300), "by_rate": by_rate}
     if model.mixture:
-        by_class = constant_states(partition) @ model.frequencies.T * model.class_weights * model.invariant_share
-        tally["profiles"] = by_class @ model.frequencies
+        by_class = constant_states(partition) @ model.frequencies.rows.T * model.mixture.weights * model.invariant.share
+        tally["profiles"] = by_class @ model.frequencies.rows
     return tally
 
 
 def _add(tally: dict[str, Array], model: Model, category: int, score: Array) -> None:
-    score = score + np.log(max(category_rates(model)[1][category] * (1 - model.invariant_share), 1e-300))
+    score = score + np.log(max(category_rates(model)[1][category] * (1 - model.invariant.share), 1e-300))
     top = np.maximum(tally["top"], score)
     shrink, joint = np.exp(tally["top"] - top)[:, None], np.exp(score - top)
     tally["top"] = top
     tally["by_rate"] *= shrink
-    tally["by_rate"][:, 1 + category % model.rate_categories] += joint
+    tally["by_rate"][:, 1 + category % model.rates.categories] += joint
     if model.mixture:
-        profile = model.frequencies[category_components(model)[category]]
+        profile = model.frequencies.rows[category_components(model)[category]]
         tally["profiles"] = tally["profiles"] * shrink + joint[:, None] * profile
 
 
 def _posterior(tally: dict[str, Array], model: Model) -> SitePosterior:
     by_rate, total = tally["by_rate"], tally["by_rate"].sum(1, keepdims=True)
-    rates = np.append(0.0, category_rates(model)[0][: model.rate_categories] * model.multiplier)
+    rates = np.append(0.0, category_rates(model)[0][: model.rates.categories] * model.multiplier)
     profiles = tally["profiles"] / total if model.mixture else None
     return SitePosterior(by_rate / total @ rates, by_rate.argmax(1), rates, profiles)

@@ -10,9 +10,10 @@ from rami_engine.alignment.dataset import Partition
 from rami_engine.kernels.runtime.structs import address_of, aligned
 from rami_engine.kernels.vector import site_operations
 from rami_engine.kernels.vector.chunk import Process
-from rami_engine.likelihood.family import Array, Family, pairs_of
+from rami_engine.likelihood.family import Array, Family
 from rami_engine.likelihood.layout import Layout
 from rami_engine.likelihood.tables import Tables
+from rami_engine.models.blocks.matrices import pairs_of
 from rami_engine.models.model import Model
 from rami_engine.work.unit import Residents
 
@@ -43,10 +44,10 @@ class SiteProfileTables(Tables):
         assert model.site_profiles is not None
         profiles = np.full((sum(piece.masks.shape[1] for piece in layout.pieces), model.states), 1 / model.states)
         profiles[layout.places] = model.site_profiles.by_pattern(partition)
-        digest = hashlib.sha256(profiles.tobytes() + model.exchangeabilities.tobytes()).digest()
+        digest = hashlib.sha256(profiles.tobytes() + model.matrix.exchangeabilities.tobytes()).digest()
         blocks = residents.shared(
             ("site profiles", digest, self._bits, self._width),
-            lambda: _blocks(profiles, model.exchangeabilities[0], self._bits, self._width),
+            lambda: _blocks(profiles, model.matrix.exchangeabilities[0], self._bits, self._width),
             lambda values: values.nbytes,
         )
         self._held.append(blocks)

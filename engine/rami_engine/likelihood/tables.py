@@ -80,8 +80,8 @@ class Tables:
         places = tuple(map(starts.get, _BY_CATEGORY))
         given = family.eigenvalues, family.values["frequencies"], components, family.rates, family.weights
         write_categories(memory, places, *given, family.free_matrix)  # type: ignore[arg-type]
-        if family.has_invariant:
-            self._set("invariant", family.invariant_frequencies() * family.values["invariant_share"][:, None])
+        if family.invariant_frequencies is not None:
+            self._set("invariant", family.invariant_frequencies * family.values["invariant_share"][:, None])
 
     def _set(self, name: str, values: Array) -> None:
         """The first numbers of a table, from [partition, number]."""

@@ -1,37 +1,18 @@
 """One partition's substitution model, with the current value of every parameter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rami_engine.alignment.dataset import DataType, Partition
+from rami_engine.alignment.dataset import DataType
+from rami_engine.models.blocks.block import Block
+from rami_engine.models.blocks.correction import Correction
+from rami_engine.models.blocks.frequencies import Frequencies, SiteProfiles
+from rami_engine.models.blocks.invariant import InvariantSites
+from rami_engine.models.blocks.matrices import Matrix
+from rami_engine.models.blocks.mixtures import ProfileMixture
+from rami_engine.models.blocks.rates import RateVariation
 from rami_engine.plain import plain
-
-
-@plain
-class FrequencyMode(StrEnum):
-    EQUAL = "equal"
-    MATRIX = "matrix"
-    COUNTED = "counted"
-    OPTIMISED = "optimised"
-    USER = "user"
-
-
-@plain
-class InvariantMode(StrEnum):
-    NONE = "none"
-    OPTIMISED = "optimised"
-    USER = "user"
-
-
-@plain
-class RateMode(StrEnum):
-    UNIFORM = "uniform"
-    GAMMA = "gamma"
-    GAMMA_MEDIAN = "gamma-median"
-    FREE = "free"
 
 
 @plain
@@ -44,27 +25,6 @@ class Linkage(StrEnum):
 
 
 @plain
-@dataclass(frozen=True, eq=False)
-class SiteProfiles:
-    """Frequencies for each site. They go by the file's columns, so they hold for any sample of the patterns."""
-
-    columns: NDArray[np.int64]
-    """[site], ascending."""
-    frequencies: NDArray[np.float64]
-    """[site, state]. The sites of one pattern have one profile."""
-
-    def by_pattern(self, partition: Partition) -> NDArray[np.float64]:
-        """[pattern, state]"""
-        rows = np.searchsorted(self.columns, partition.columns)
-        profiles = self.frequencies[rows[partition.first_sites]]
-        if len(profiles) != partition.patterns or not np.array_equal(
-            profiles[partition.site_patterns, 0], self.frequencies[rows, 0]
-        ):
-            raise ValueError("Site profiles need a partition that knows the columns of each pattern.")
-        return profiles
-
-
-@plain
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     """A time-reversible model. Free parameters hold their start values until they are fitted.
@@ -73,82 +33,39 @@ class Model:
     mixture, where each class is a component and all share one row of exchangeabilities.
     """
 
-    matrix: str
-    """The canonical name: `GTR`, `LG`, `LG4X`, `MULTI5_MK`, `012314`."""
     type: DataType
-    exchangeabilities: NDArray[np.float64]
-    """[component, pair]: the upper triangle, row by row. The scale is arbitrary."""
-    symmetry: tuple[int, ...] = ()
-    """Each pair's class, numbered from 0; pairs of one class share a value. Empty for a published matrix."""
-    free_exchangeabilities: bool = False
-    frequency_mode: FrequencyMode
-    frequencies: NDArray[np.float64]
-    """[component, state]. Each row sums to 1."""
-    invariant_mode: InvariantMode = InvariantMode.NONE
-    invariant_share: float = 0.0
-    rate_mode: RateMode = RateMode.UNIFORM
-    categories: int = 1
-    """All that a site may be in. A profile mixture has one for each class and rate, class by class."""
-    free_rates: bool = False
-    """Whether `alpha`, or `rates` and `weights`, are fitted."""
-    alpha: float = 1.0
-    rates: tuple[float, ...] = ()
-    """FreeRate only. Their weighted mean is 1, before the division by 1 - `invariant_share`."""
-    weights: tuple[float, ...] = ()
-    """FreeRate only. They sum to 1."""
-    ascertainment: bool = False
-    """Whether the likelihood has a term in the probability of a constant site: Lewis's, or Felsenstein's."""
-    absent_sites: tuple[int, ...] = ()
-    """The constant sites that the file lacks: their number (+ASC_FELS), or their number in each state (+ASC_STAM).
-    The latter are patterns of the partition, so the likelihood needs no term for them."""
+    matrix: Matrix
+    frequencies: Frequencies
+    invariant: InvariantSites = field(default_factory=InvariantSites)
+    rates: RateVariation = field(default_factory=RateVariation)
+    mixture: ProfileMixture | None = None
+    site_profiles: SiteProfiles | None = None
+    """If given, `frequencies` is only their mean."""
+    correction: Correction = field(default_factory=Correction)
     multiplier: float = 1.0
     """The factor on this partition's branch lengths, under scaled linkage."""
     fixed_multiplier: bool = False
-    mixture: str = ""
-    """The name of a profile mixture: `C20`, or `FMIX` for a user's. Unless `frequency_mode` is MATRIX, the first class
-    is the one that `+F` adds."""
-    class_weights: tuple[float, ...] = ()
-    """Profile mixtures only. They sum to 1."""
-    free_class_weights: bool = False
-    site_profiles: SiteProfiles | None = None
-    """If given, `frequencies` is only their mean."""
-    genetic_code: int = 0
-    """Codon models only, like the fields up to `base_frequencies`. `free_exchangeabilities` frees kappa."""
-    omega: float = 1.0
-    kappa: float = 1.0
-    free_omega: bool = False
-    base_frequencies: tuple[float, ...] = ()
-    """Of ACGT, for F1X4, or at each position in turn, for F3X4. The codons' are their products."""
+
+    @property
+    def blocks(self) -> dict[str, Block]:
+        """Those that can have free parameters, by field, in their order in the optimiser's vector."""
+        blocks = {"matrix": self.matrix, "frequencies": self.frequencies, "invariant": self.invariant}
+        return blocks | {"rates": self.rates} | ({"mixture": self.mixture} if self.mixture else {})
 
     @property
     def states(self) -> int:
-        return self.frequencies.shape[1]
+        return self.frequencies.rows.shape[1]
 
     @property
     def classes(self) -> int:
-        return len(self.class_weights) or 1
+        return len(self.mixture.weights) if self.mixture else 1
 
     @property
-    def rate_categories(self) -> int:
-        return self.categories // self.classes
+    def categories(self) -> int:
+        """All that a variable site may be in. A profile mixture has one for each class and rate, class by class."""
+        return self.classes * self.rates.categories
 
-    @property
-    def distinct_frequencies(self) -> int:
-        """How many numbers settle the frequencies."""
-        return len(self.base_frequencies) // 4 * 3 or self.states - 1
-
-    @property
+    @cached_property
     def free_parameters(self) -> int:
-        """Branch lengths and the multiplier are not counted. Counted frequencies are."""
-        count = 0
-        if self.free_exchangeabilities:
-            count += 1 + self.free_omega if self.genetic_code else max(self.symmetry)
-        if self.frequency_mode in (FrequencyMode.COUNTED, FrequencyMode.OPTIMISED):
-            count += self.distinct_frequencies
-        if self.invariant_mode is InvariantMode.OPTIMISED:
-            count += 1
-        if self.free_rates:
-            count += 2 * self.rate_categories - 2 if self.rate_mode is RateMode.FREE else 1
-        if self.free_class_weights:
-            count += self.classes - 1
-        return count
+        """Branch lengths and the multiplier are not counted."""
+        return sum(block.free_parameters for block in self.blocks.values())

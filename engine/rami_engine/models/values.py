@@ -1,8 +1,7 @@
 """The values in the braces of a model string."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +15,10 @@ from rami_engine.wording import counted, shown
 SMALLEST_SCALE = 1e-30
 _LARGEST_VALUE = 1e30
 
-Fields = dict[str, Any]
-"""Some of a `Model`'s."""
+
+def braces(values: Iterable[float], separator: str = "/") -> str:
+    # An exponent's + would end the term in other programs.
+    return "{" + separator.join(f"{value:.10g}".replace("e+", "e") for value in values) + "}"
 
 
 def checked(values: list[float]) -> list[float]:

@@ -10,7 +10,7 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.likelihood.posteriors import SitePosterior, SitePosteriors
-from rami_engine.models.model import FrequencyMode, Model
+from rami_engine.models.model import Model
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.fitted import Presenter, node_names
@@ -106,8 +106,7 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
 
 
 def _has_unknowns(model: Model) -> bool:
-    counted_frequencies = model.distinct_frequencies if model.frequency_mode is FrequencyMode.COUNTED else 0
-    return model.free_parameters > counted_frequencies
+    return any(block.sizes for block in model.blocks.values())
 
 
 def _output(outcome: Evaluated, presenter: Presenter) -> Output:

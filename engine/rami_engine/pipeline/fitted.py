@@ -8,8 +8,9 @@ from rami_engine.formats.load import Loaded
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.partitions import write_models
 from rami_engine.likelihood.fit import Fit
+from rami_engine.models.blocks.codons import CodonMatrix
 from rami_engine.models.criteria import criteria, free_parameters
-from rami_engine.models.model import FrequencyMode, InvariantMode, Linkage, Model, RateMode
+from rami_engine.models.model import Linkage, Model
 from rami_engine.models.spelling import model_name, spell_model
 from rami_engine.pipeline.work import Host, Output, lines
 from rami_engine.trees.convert import to_tree
@@ -84,29 +85,13 @@ class Presenter:
 
 def _parameters(model: Model) -> dict[str, Any]:
     """The numbers of the model's string. Those of a published matrix are left out, as they are there."""
-    values: dict[str, Any] = {"multiplier": model.multiplier, "categories": model.rate_categories}
-    if model.genetic_code:
-        values |= {"omega": model.omega, "kappa": model.kappa}
-    elif model.symmetry:
-        pairs = model.exchangeabilities[0]
-        values["exchangeabilities"] = (pairs / (pairs[-1] or 1)).tolist()
-    if model.frequency_mode is not FrequencyMode.MATRIX:
-        values["frequencies"] = model.frequencies[0].tolist()
-    if model.mixture:
-        values["class_weights"] = list(model.class_weights)
-    if model.invariant_mode is not InvariantMode.NONE:
-        values["invariant_share"] = model.invariant_share
-    if model.rate_mode is RateMode.FREE:
-        values |= {"rates": list(model.rates), "weights": list(model.weights)}
-    elif model.rate_mode is not RateMode.UNIFORM:
-        values["alpha"] = model.alpha
-    return values
+    values = {key: value for block in model.blocks.values() for key, value in block.described().items()}
+    return {"multiplier": model.multiplier} | values
 
 
 def _codon_values(model: Model) -> dict[str, float]:
-    return (
-        {"omega": model.omega, "kappa": model.kappa, "genetic_code": model.genetic_code} if model.genetic_code else {}
-    )
+    matrix = model.matrix
+    return matrix.described() | {"genetic_code": matrix.genetic_code} if isinstance(matrix, CodonMatrix) else {}
 
 
 def node_names(taxa: Sequence[str]) -> list[str]:

@@ -213,7 +213,6 @@ def _follow(plan: Plan[Value], watcher: Watcher, dataset: Dataset, outer: Worksp
         key = min(wishes, key=lambda key: (not wishes[key].needed, wishes[key].lateness, wishes[key].unit.priority))
         unit = wishes.pop(key).unit
         need = unit.memory(dataset)
-        need = Memory(*need) if isinstance(need, tuple) else need
         workspace.memory = need.for_likelihoods(max(need.least, outer.memory))
         steps = unit.run(workspace, states.setdefault(key, {}))
         try:

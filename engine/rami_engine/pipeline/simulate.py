@@ -86,7 +86,9 @@ def _genes(options: SimulateOptions, job: Host, taxa: int) -> list[Gene]:
         raise InputError("Give the model to simulate under with --model, as in 'HKY{1/4}+G{0.5}' or LG.")
     genes = read_genes(text, taxa=taxa, sites=options.sites, source=source, files=files)
     if job.data_type and (other := next((gene.model for gene in genes if gene.model.type != job.data_type), None)):
-        raise InputError(f"{other.matrix} is a {other.type} model, but --type is {job.data_type}. Change one of them.")
+        raise InputError(
+            f"{other.matrix.name} is a {other.type} model, but --type is {job.data_type}. Change one of them."
+        )
     if unset := next((gene.model for gene in genes if gene.model.free_parameters), None):
         job.warn(f"Parameters with no value in braces get their defaults, as in {spell_model(unset)}.")
     return genes

@@ -68,8 +68,8 @@ def _as_mixture(partition: Partition, model: Model, given: Model | None) -> Mode
     """A selected protein model that is no mixture lends its matrix to one."""
     if given or model.mixture or not _is_protein(partition):
         return model
-    mixture = parse_model((model.matrix if model.matrix in protein_matrices() else "LG") + _USUAL_MIXTURE, partition)
-    return dataclasses.replace(mixture, multiplier=model.multiplier)
+    matrix = model.matrix.name if model.matrix.name in protein_matrices() else "LG"
+    return dataclasses.replace(parse_model(matrix + _USUAL_MIXTURE, partition), multiplier=model.multiplier)
 
 
 def fit_site_profiles(
@@ -108,7 +108,7 @@ def _search_guide(
         searched = yield from run(
             Search(key="guide/search", start=Start("parsimony"), models=plain_models, options=quick)
         )
-    shared = ("alpha", "rates", "weights", "invariant_share", "multiplier")
+    shared = ("rates", "invariant", "multiplier")
     return searched.fit.topology, tuple(
         dataclasses.replace(model, **{name: getattr(plain, name) for name in shared}) if model.mixture else plain
         for model, plain in zip(models, searched.fit.models, strict=True)

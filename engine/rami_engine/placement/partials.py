@@ -56,11 +56,14 @@ class Partials:
         self._back, self._lengths = topology.back.tolist(), topology.lengths[:, 0]
         rates, shares = category_rates(model)
         components = category_components(model)
-        frequencies, matrices = model.frequencies[components], np.array([rate_matrix(model, c) for c in components])
-        matrices, shares = matrices * (rates * model.multiplier)[:, None, None], shares * (1 - model.invariant_share)
-        if model.invariant_share:
+        frequencies, matrices = (
+            model.frequencies.rows[components],
+            np.array([rate_matrix(model, c) for c in components]),
+        )
+        matrices, shares = matrices * (rates * model.multiplier)[:, None, None], shares * (1 - model.invariant.share)
+        if model.invariant.share:
             frequencies = np.vstack([frequencies, invariant_frequencies(model)])
-            matrices, shares = np.concatenate([matrices, 0 * matrices[:1]]), np.append(shares, model.invariant_share)
+            matrices, shares = np.concatenate([matrices, 0 * matrices[:1]]), np.append(shares, model.invariant.share)
         roots = np.sqrt(frequencies)[:, :, None]
         self._values, vectors = np.linalg.eigh(matrices * roots / roots.mT)
         self._into, self._out_of = vectors * roots, (vectors / roots).mT

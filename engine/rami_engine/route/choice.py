@@ -147,8 +147,8 @@ def _sparse_lacks(dataset: Dataset, given: Sequence[Model | None], asked: Asked,
         f"{partition.type.value} data": partition.type is not DataType.DNA,
         "two sequences": dataset.taxa < 3,
         f"over {_MOST_SPARSE_SITES:,} sites": len(partition.columns) + partition.patterns > _MOST_SPARSE_SITES,
-        "+ASC_LEWIS or +ASC_FELS": model and model.ascertainment,
-        "a mixture of frequencies": model and len(model.frequencies) > 1,
+        "+ASC_LEWIS or +ASC_FELS": model and model.correction.ascertainment,
+        "a mixture of frequencies": model and len(model.frequencies.rows) > 1,
         "--site-frequencies": model and model.site_profiles,
         "--constraint": asked.search and asked.search.constraint,
         "--pmsf": asked.pmsf,
@@ -223,7 +223,7 @@ def _takes_regions(
         "--spr-radius": options.spr_radius,
         "--epsilon": options.epsilon,
         "--brlen unlinked": options.branches.linkage is Linkage.UNLINKED and len(models) > 1,
-        "a correction for absent constant sites": any(model.ascertainment for model in models),
+        "a correction for absent constant sites": any(model.correction.ascertainment for model in models),
     }
     if lacked := [name for name, is_used in used.items() if is_used]:
         reasons.add(

@@ -160,7 +160,6 @@ class Run:
             task.unit, task.needed, task.lateness, task.stage = wish
         else:
             need = wish.unit.memory(self.job.dataset)
-            need = Memory(*need) if isinstance(need, tuple) else need
             task = self.tasks[key] = Task(self, *wish, need, need.least, self._states.pop(key, None))
         if task.needed and task.error is not None:
             raise task.error

@@ -21,6 +21,7 @@ from rami_engine.selection.estimates import EstimateRates, RateEstimate
 from rami_engine.selection.subsets import Subset
 from rami_engine.selection.unit import or_reason
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Plan, run_all
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
@@ -54,10 +55,10 @@ class VisitBlock(Unit[Any]):
     """In the objective's coordinates. None for the tree and the model as they are."""
     epsilon: float = 0.0
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         outline = self.subset.outline(dataset)
-        least, most = memory_needed(outline, (self.model,), bits=32)
-        return least, min(most, least + self._useful_bytes(outline))
+        need = memory_needed(outline, (self.model,), bits=32)
+        return replace(need, most=min(need.most, need.least + self._useful_bytes(outline)))
 
     def _useful_bytes(self, own: Dataset) -> int:
         """For one gradient, the system takes longer to hand out more memory than the messages take to recompute."""

@@ -37,9 +37,9 @@ Groups = dict[Members, Fit]
 def _profile(fit: Fit) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """What the substitutions, and what the sites, say about a fit. Each is on a scale with a variance near 1."""
     model, lengths = fit.models[0], fit.topology.lengths[:, 0]
-    frequencies, (rates, weights) = model.frequencies.mean(0), category_rates(model)
-    flows = (rate_matrix(model) * model.frequencies[0][:, None])[np.triu_indices(model.states, 1)]
-    spread = np.log((1 - model.invariant_share) * (weights * rates**2).sum())
+    frequencies, (rates, weights) = model.frequencies.rows.mean(0), category_rates(model)
+    flows = (rate_matrix(model) * model.frequencies.rows[0][:, None])[np.triu_indices(model.states, 1)]
+    spread = np.log((1 - model.invariant.share) * (weights * rates**2).sum())
     by_change = [np.sqrt(8 * flows), np.sqrt(4 * lengths / lengths.sum()), [0.7 * np.log(lengths.sum()), 0.3 * spread]]
     return np.concatenate(by_change), 2 * np.sqrt(frequencies)
 

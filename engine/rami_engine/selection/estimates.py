@@ -9,13 +9,16 @@ import numpy as np
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.likelihood.memory import memory_needed, useful_threads
+from rami_engine.models.blocks.correction import Correction
+from rami_engine.models.blocks.invariant import MOST_INVARIANT
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.selection.candidates import Rates
 from rami_engine.selection.mixing import SPACING, Mixture, RateTable, climb, first_start, grown, joined, start_at
-from rami_engine.selection.relatives import with_rates
+from rami_engine.selection.relatives import start_alpha, with_rates
 from rami_engine.selection.subsets import Subset
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 _HIGHEST_RATE = 100.0
@@ -39,10 +42,9 @@ class TabulateRates(Unit[RateTable]):
     def _uniform(self) -> Model:
         return replace(with_rates(self.model, Rates(), 0.0, 1.0, []), multiplier=1.0)
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         outline = self.subset.outline(dataset)
-        size = memory_needed(outline, (self._uniform(),))[0] + _TABLE_BYTES * outline.patterns
-        return size, size
+        return fixed(memory_needed(outline, (self._uniform(),)).least + _TABLE_BYTES * outline.patterns)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(self.subset.outline(dataset).partitions)
@@ -51,7 +53,7 @@ class TabulateRates(Unit[RateTable]):
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         # Lewis's correction is a difference of nearly equal numbers at low rates.
-        bits, rows = 64 if self.model.ascertainment else 32, []
+        bits, rows = 64 if self.model.correction.ascertainment else 32, []
         likelihood = TreeLikelihood(workspace, self.topology, (model,), BranchOptions(), bits=bits, slots_per_taxon=0)
         with likelihood.shared():
             for rate in rates:
@@ -65,9 +67,9 @@ class TabulateRates(Unit[RateTable]):
         workspace, model = self.subset.workspace(workspace), self._uniform()
         lowest = math.log(min(max(_FEWEST_CHANGES / (self.topology.lengths.sum() / 2), 1e-6), 0.01))
         rates = [*np.exp(np.arange(lowest, math.log(_HIGHEST_RATE) + SPACING, SPACING)).tolist(), 0.0]
-        values = yield from self._rows(workspace, replace(model, ascertainment=False), rates)
+        values = yield from self._rows(workspace, replace(model, correction=Correction()), rates)
         weights = workspace.dataset.weights.astype(np.float64)
-        if model.ascertainment:
+        if model.correction.ascertainment:
             variable = values[:, :1] - (yield from self._rows(workspace, model, rates))[:, :1]
             values, weights = np.hstack([values, variable]), np.append(weights, -weights.sum())
         top = values.max(0)
@@ -103,16 +105,16 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
     least_gain: float
     """FreeRate models end with the first category that gains less."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         size = _TABLE_BYTES * sum(len(table.weights) for table in self.tables)
-        return (size, size) if self.tables else self.source.memory(dataset)
+        return fixed(size) if self.tables else self.source.memory(dataset)
 
     def _estimate(self, mixture: Mixture) -> RateEstimate | None:
         kind, (log_rates, log_weights) = mixture.kind, mixture.categories()
         rates, shares = np.exp(log_rates), np.exp(log_weights - np.logaddexp.reduce(log_weights))
         categories = sorted(zip(rates.tolist(), shares.tolist(), strict=False))
         alpha = math.exp(mixture.point[1]) if kind.family == "G" else 1.0
-        model = with_rates(self.source.model, kind, min(float(shares[-1]), 0.99), alpha, categories)
+        model = with_rates(self.source.model, kind, min(float(shares[-1]), MOST_INVARIANT), alpha, categories)
         estimate = RateEstimate(model, float(rates @ shares[: len(rates)]), mixture.log_likelihood)
         return estimate if math.isfinite(estimate.log_likelihood) else None
 
@@ -120,7 +122,7 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
         if previous:
             starts = grown(few, previous)
         else:
-            starts = [first_start(kind, min(self.source.model.alpha, 20.0), max(self.constant_share / 2, 0.001))]
+            starts = [first_start(kind, start_alpha(self.source.model), max(self.constant_share / 2, 0.001))]
         ends = []
         for start in starts:
             ends.append((yield from climb(few, start)))

@@ -9,7 +9,8 @@ from rami_engine.likelihood import lbfgs
 from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.fit import BranchOptions, Fit
 from rami_engine.likelihood.memory import memory_needed
-from rami_engine.models.model import FrequencyMode, Linkage, Model
+from rami_engine.models.blocks.frequencies import FrequencyMode
+from rami_engine.models.model import Linkage, Model
 from rami_engine.models.parse import parse_model
 from rami_engine.models.spelling import model_name
 from rami_engine.plain import plain
@@ -17,6 +18,7 @@ from rami_engine.selection.relatives import with_matrix
 from rami_engine.selection.schemes import Members, joined
 from rami_engine.selection.unit import or_reason
 from rami_engine.trees.topology import Topology
+from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, Residents, State, Steps, Unit, Workspace
 
 _PATIENCE = 2
@@ -35,7 +37,7 @@ class _OnMembers:
         dataset = replace(workspace.dataset, partitions=(joined(partitions),) if join else partitions)
         return replace(workspace, dataset=dataset, residents=Residents() if join else workspace.residents)
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         own = replace(dataset, partitions=tuple(dataset.partitions[member] for member in self.members))
         return memory_needed(own, (self.model,) * len(self.members), bits=32)
 
@@ -52,7 +54,7 @@ class FitGroup(_OnMembers, Unit[Fit | str]):
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         workspace, model, linkage = self._own(workspace, join=True), self.model, self.branches.linkage
-        if model.frequency_mode is FrequencyMode.COUNTED and len(self.members) > 1:
+        if model.frequencies.mode is FrequencyMode.COUNTED and len(self.members) > 1:
             model = with_matrix(model, parse_model(model_name(model), workspace.dataset.partitions[0]), model)
         alone = replace(self.branches, linkage=Linkage.LINKED)
         likelihood = TreeLikelihood(workspace, self.topology, (model,), alone, bits=32)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.fit import Fit
+from rami_engine.models.blocks.rates import RateVariation
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.transitions import category_rates
 from rami_engine.selection.table import Table
@@ -93,7 +94,7 @@ def desaturated(
         table, own = tables[index], taxa[index]
         candidate = next(key for key, fit in table.fits.items() if fit is fits[index])
         if candidate not in table.candidates.mixtures:
-            model = replace(fits[index].models[0], alpha=1.0)
+            model = replace(fits[index].models[0], rates=RateVariation())
             start = Fit(shared if own is None else keep_taxa(shared, own), (model,), 0.0)
             unit = table.estimation(candidate, start, [candidate.rates], "shared-rates")
             units[index] = replace(unit, least_gain=-math.inf)

@@ -51,12 +51,13 @@ def _total(fit: Fit) -> float:
 def _projected(model: Model, matrix: Model) -> Model:
     """The model with a simpler matrix, under which each class of substitutions is as frequent as before."""
     projected = with_matrix(model, matrix, model)
-    if not (matrix.symmetry and matrix.free_exchangeabilities):
+    if not (matrix.matrix.symmetry and matrix.matrix.free):
         return projected
-    (rows, columns), classes = np.triu_indices(model.states, 1), np.array(matrix.symmetry)
-    before, after = (each.frequencies[0, rows] * each.frequencies[0, columns] for each in (model, projected))
-    means = np.bincount(classes, model.exchangeabilities[0] * before) / np.bincount(classes, after)
-    return replace(projected, exchangeabilities=(means[classes] / means[classes[-1]])[None])
+    (rows, columns), classes = np.triu_indices(model.states, 1), np.array(matrix.matrix.symmetry)
+    before, after = (each.frequencies.rows[0, rows] * each.frequencies.rows[0, columns] for each in (model, projected))
+    means = np.bincount(classes, model.matrix.exchangeabilities[0] * before) / np.bincount(classes, after)
+    pairs = (means[classes] / means[classes[-1]])[None]
+    return replace(projected, matrix=replace(projected.matrix, exchangeabilities=pairs))
 
 
 class _Selection:
@@ -117,7 +118,7 @@ class _Selection:
         anchor = yield from fit_anchor(sample, topology)
         if anchor is None:
             return None
-        if not any(model.symmetry for model in sample.candidates.matrices.values()):
+        if not any(model.matrix.symmetry for model in sample.candidates.matrices.values()):
             yield from compare_matrices(sample, anchor, list)
         return min(sample.scores, key=sample.scores.__getitem__)
 
@@ -130,7 +131,8 @@ class _Selection:
         # A sample leaves short branches at zero, where the gradient cannot lift them.
         given = np.maximum(np.nan_to_num(topology.lengths), 0.25 / self._table.partition.sites)
         lengths = (fit.topology.lengths + given * (_total(fit) / given.sum())) / 2
-        start = replace(fit.models[0], free_rates=False), replace(topology, lengths=lengths)
+        (model,) = fit.models
+        start = replace(model, rates=replace(model.rates, free=False)), replace(topology, lengths=lengths)
         epsilon = _ROUGH_SHARE * step * abs(fit.log_likelihood)
         return (yield from self._visit({reference: start}, "fit", "rough", epsilon)).get(reference)
 
@@ -268,7 +270,7 @@ class _Selection:
         yield from self._sampled_rivals(
             reference, first, max(table.fits[first].log_likelihood - rough.log_likelihood, 0)
         )
-        if any(model.symmetry for model in table.candidates.matrices.values()):
+        if any(model.matrix.symmetry for model in table.candidates.matrices.values()):
             yield from self._related_matrices(first)
         yield from self._confirm_rates(first, estimates)
         table.enter(table.overtaken())

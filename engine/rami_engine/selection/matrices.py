@@ -32,7 +32,7 @@ def compare_matrices(table: Table, anchor: Candidate, speculation: Speculation) 
         if (candidate := Candidate(name, anchor.rates)) != anchor and candidate not in table.failures
     }
     trials = {candidate: table.trial(candidate, model, start.topology) for candidate, model in models.items()}
-    if table.exhaustive or any(model.symmetry for model in models.values()):
+    if table.exhaustive or any(model.matrix.symmetry for model in models.values()):
         return (yield from _descend(table, trials, dict.fromkeys(trials, math.inf), speculation))
     # Published matrices are not nested in each other, so each is scored on the anchor's lengths instead.
     screens = [table.trial(candidate, model, start.topology, "screen") for candidate, model in models.items()]

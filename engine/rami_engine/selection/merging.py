@@ -43,8 +43,8 @@ def _kind(index: int, partition: Partition, model: Model | None) -> Hashable:
         named = parse_model(model_name(model), partition)
     except InputError:
         return index
-    same = (named.free_parameters, named.frequency_mode, named.absent_sites)
-    own = (model.free_parameters, model.frequency_mode, model.absent_sites)
+    same = (named.free_parameters, named.frequencies.mode, named.correction)
+    own = (model.free_parameters, model.frequencies.mode, model.correction)
     return (data, model_name(model)) if same == own and not model.fixed_multiplier else index
 
 

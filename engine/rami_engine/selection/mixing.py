@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rami_engine.likelihood.family import Array
+from rami_engine.models.blocks.rates import ALPHA_STEP, FITTED_ALPHA, Gamma, gamma_rates
 from rami_engine.models.model import Model
-from rami_engine.models.transitions import category_rates, gamma_rates
+from rami_engine.models.transitions import category_rates
 from rami_engine.plain import plain
 from rami_engine.selection.candidates import Rates
 from rami_engine.work.unit import Progress, Steps
@@ -27,7 +28,6 @@ _LAGRANGE = np.linalg.inv(np.vander(np.arange(_ORDER) - (_ORDER - 1) / 2, increa
 _POWERS = np.arange(_ORDER)
 _FACTORS = np.array([np.ones(_ORDER), _POWERS / SPACING, _POWERS * (_POWERS - 1) / SPACING**2])
 _EXPONENTS = np.maximum(_POWERS - np.arange(3)[:, None], 0)
-_LOG_ALPHA = (math.log(0.02), math.log(1000.0))
 _LOG_WEIGHT = (-14.0, 14.0)
 _SLAB = 2048
 """Patterns that stay in cache together."""
@@ -141,8 +141,8 @@ def _by_point(table: RateTable, mixture: Mixture) -> tuple[float, Array, Array]:
     if kind.invariant:
         jacobian[-1, -1] = 1
     if kind.family:
-        moved = mixture._replace(point=mixture.point + 1e-5 * (np.arange(len(mixture.point)) == 1))
-        jacobian[: kind.categories, 1] = (moved.categories()[0] - log_rates) / 1e-5
+        moved = mixture._replace(point=mixture.point + ALPHA_STEP * (np.arange(len(mixture.point)) == 1))
+        jacobian[: kind.categories, 1] = (moved.categories()[0] - log_rates) / ALPHA_STEP
     return value, slope @ jacobian, jacobian.T @ hessian @ jacobian
 
 
@@ -150,7 +150,11 @@ def climb(table: RateTable, start: Mixture) -> Steps[Mixture]:
     """Newton's method, damped as by Levenberg and Marquardt."""
     kind, rate = start.kind, (table.lowest, table.highest)
     bounds = [rate] * kind.categories + [_LOG_WEIGHT] * kind.categories
-    bounds = bounds if kind.family == "R" else [rate, _LOG_ALPHA][: 1 + bool(kind.family)]
+    bounds = (
+        bounds
+        if kind.family == "R"
+        else [rate, (math.log(FITTED_ALPHA[0]), math.log(FITTED_ALPHA[1]))][: 1 + bool(kind.family)]
+    )
     low, high = np.array(bounds + [_LOG_WEIGHT] * kind.invariant).T
     point, damping = np.clip(start.point, low, high), 0.01
     value, slope, hessian = _by_point(table, Mixture(kind, point))
@@ -183,7 +187,8 @@ def first_start(kind: Rates, alpha: float, invariant_share: float) -> Mixture:
 
 
 def start_at(kind: Rates, model: Model) -> Mixture:
-    mixture = first_start(kind, model.alpha, max(model.invariant_share, 1e-6))
+    alpha = model.rates.alpha if isinstance(model.rates, Gamma) else 1.0
+    mixture = first_start(kind, alpha, max(model.invariant.share, 1e-6))
     if kind.family == "R":
         mixture.point[: 2 * kind.categories] = np.log(np.concatenate(category_rates(model)))
     return mixture

@@ -5,7 +5,7 @@ from typing import Any
 
 from rami_engine.errors import RamiError
 from rami_engine.likelihood.fit import Fit
-from rami_engine.models.model import RateMode
+from rami_engine.models.blocks.rates import Gamma
 from rami_engine.selection.candidates import GAMMA, Candidate
 from rami_engine.selection.matrices import combine, compare_matrices
 from rami_engine.selection.rates import RateComparison
@@ -35,8 +35,8 @@ def fit_anchor(table: Table, topology: Topology) -> Plan[Candidate | None]:
 def mixture_trials(table: Table, topology: Topology, anchor: Fit | None) -> list[Trial]:
     trials = []
     for candidate, model in table.candidates.mixtures.items():
-        if anchor and model.rate_mode is anchor.models[0].rate_mode is RateMode.GAMMA:
-            model = replace(model, alpha=anchor.models[0].alpha)
+        if anchor and isinstance(model.rates, Gamma) and isinstance(fitted := anchor.models[0].rates, Gamma):
+            model = replace(model, rates=replace(model.rates, alpha=fitted.alpha))
         trials.append(table.trial(candidate, model, anchor.topology if anchor else topology))
     return trials
 

@@ -19,8 +19,8 @@ _PATIENCE = 2
 def _trial(table: Table, name: str, rates: Rates, start: Fit) -> Trial:
     """`start` lends its tree and its rates, which are of this kind."""
     own, candidate = start.models[0], Candidate(name, rates)
-    model = parse_model(f"{name}{str(rates) or '+E'}" + "+ASC_LEWIS" * own.ascertainment, table.partition)
-    model = replace(model, alpha=own.alpha, rates=own.rates, weights=own.weights, invariant_share=own.invariant_share)
+    model = parse_model(f"{name}{str(rates) or '+E'}{own.correction.term}", table.partition)
+    model = replace(model, rates=own.rates, invariant=own.invariant)
     table.candidates.mixtures[candidate] = model
     return table.trial(candidate, model, start.topology)
 
@@ -29,12 +29,12 @@ def fit_profile_mixtures(table: Table) -> Plan[None]:
     """Two series run under gamma rates: with the published weights, and with `+F` and fitted weights. The best
     mixture is then tried with the rates that suited the single matrix best."""
     single = sorted((key for key in table.scores if key not in table.candidates.mixtures), key=table.scores.__getitem__)
-    if not single or (matrix := table.fits[single[0]].models[0]).free_exchangeabilities:
+    if not single or (matrix := table.fits[single[0]].models[0].matrix).free:
         return
     base = next((key for key in single if key.rates == GAMMA), single[0])
     rates = GAMMA if GAMMA in table.candidates.rates else base.rates
     series = [
-        [_trial(table, f"{matrix.matrix}+{name}{added}", rates, _start(table, base, rates)) for name in _names(rates)]
+        [_trial(table, f"{matrix.name}+{name}{added}", rates, _start(table, base, rates)) for name in _names(rates)]
         for added in ("", "+FC")
     ]
     tried: list[Candidate] = []
@@ -44,9 +44,9 @@ def fit_profile_mixtures(table: Table) -> Plan[None]:
         series = [trials for trials in series if table.exhaustive or _is_rising(table, trials[: step + 1])]
     if tried and (best := min(tried, key=table.scores.__getitem__)).rates != single[0].rates:
         model = table.fits[best].models[0]
-        if model.mixture in _names(single[0].rates):
+        if model.mixture and model.mixture.name in _names(single[0].rates):
             trial = _trial(table, best.matrix, single[0].rates, table.fits[single[0]])
-            start = replace(trial.unit.fit.models[0], class_weights=model.class_weights)
+            start = replace(trial.unit.fit.models[0], mixture=model.mixture)
             yield from table.fit([table.trial(trial.candidate, start, table.fits[best].topology)])
 
 

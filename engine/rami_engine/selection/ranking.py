@@ -78,9 +78,9 @@ def _candidate(score: Score, criterion: str) -> Mapping[str, Any]:
 
 def _for_raxml_ng(model: Model) -> str:
     """RAxML-NG reads Rami's names, but for a prefix on a symmetry's digits, and has no name for the Poisson model."""
-    if model.matrix == "POISSON":
+    if model.matrix.name == "POISSON":
         return spell_model(model)
-    return "DNA" * model.matrix.isdigit() + model_name(model)
+    return "DNA" * model.matrix.name.isdigit() + model_name(model)
 
 
 def describe(selection: Selection) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ import numpy as np
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.patterns import make_partition
 from rami_engine.plain import plain
+from rami_engine.work.memory import Memory
 from rami_engine.work.messages import Demand, Fork, Note, Outcome, Plan
 from rami_engine.work.unit import Residents, State, Steps, Unit, Workspace
 
@@ -66,8 +67,8 @@ class OnScheme(Unit[Any]):
     unit: Unit[Any]
     scheme: Scheme
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return self.unit.memory(merged_dataset(dataset, self.scheme))
+    def memory(self, dataset: Dataset) -> Memory:
+        return self.unit.memory(merged_dataset(dataset, self.scheme)).on_one_rank()
 
     def useful_threads(self, dataset: Dataset) -> int:
         return self.unit.useful_threads(merged_dataset(dataset, self.scheme))

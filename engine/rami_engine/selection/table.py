@@ -75,7 +75,7 @@ class Table:
     def generality(self, matrix: str) -> int:
         """A rank by which a matrix comes before those nested in it. Published matrices have the lowest."""
         model = self.candidates.matrices[matrix]
-        return model.free_parameters if model.symmetry else 0
+        return model.free_parameters if model.matrix.symmetry else 0
 
     @property
     def best_score(self) -> float:

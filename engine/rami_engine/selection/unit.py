@@ -16,6 +16,7 @@ from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.selection.subsets import Subset
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
+from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Residents, Result, State, Steps, Unit, Workspace
 
 _FEW_DISTINCT = 0.7
@@ -54,8 +55,8 @@ class FitCandidate(Unit[Fit | str]):
     subset: Subset | None = None
     """The dataset that `fit` is about, if it is not the whole."""
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
-        return self.fit.memory(self.subset.outline(dataset) if self.subset else dataset)
+    def memory(self, dataset: Dataset) -> Memory:
+        return self.fit.memory(self.subset.outline(dataset) if self.subset else dataset).on_one_rank()
 
     def useful_threads(self, dataset: Dataset) -> int:
         return self.fit.useful_threads(self.subset.outline(dataset) if self.subset else dataset)
@@ -86,9 +87,9 @@ class MakeSubtree(Unit[Topology]):
     seed: int
     constraint: Tree | None = None
 
-    def memory(self, dataset: Dataset) -> tuple[int, int]:
+    def memory(self, dataset: Dataset) -> Memory:
         size = parsimony_memory(dataset) + sum(partition.masks.nbytes for partition in dataset.partitions)
-        return (size * len(self.taxa) // dataset.taxa,) * 2
+        return fixed(size * len(self.taxa) // dataset.taxa)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Topology]:
         own = replace(workspace, dataset=with_taxa(workspace.dataset, self.taxa), residents=Residents())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
 from rami_engine.formats.partitions import read_partitions
 from rami_engine.formats.ranges import shown_ranges
@@ -32,7 +33,7 @@ class Gene:
 
     @property
     def site_width(self) -> int:
-        return 3 if self.model.genetic_code else 1
+        return 3 if self.model.type is DataType.CODON else 1
 
     @property
     def file_columns(self) -> NDArray[np.int64]:
@@ -70,9 +71,9 @@ def read_genes(
             raise InputError(f"{where}: it names no model, and a simulation needs one for each partition.")
         try:
             model = _parse(region.model, files)
-            if model.genetic_code and len(region.columns) % 3:
+            if model.type is DataType.CODON and len(region.columns) % 3:
                 raise InputError(f"{counted(len(region.columns), 'column')} are no whole number of codons.")
-            genes.append(Gene(region.name, model, region.columns[:: 3 if model.genetic_code else 1]))
+            genes.append(Gene(region.name, model, region.columns[:: 3 if model.type is DataType.CODON else 1]))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         uncovered[region.columns] = False

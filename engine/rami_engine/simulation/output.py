@@ -10,6 +10,7 @@ from rami_engine.alignment.characters import symbols
 from rami_engine.alignment.genetic_codes import translation
 from rami_engine.errors import InputError
 from rami_engine.formats.ranges import write_ranges
+from rami_engine.models.blocks.codons import CodonMatrix
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import spell_model
 from rami_engine.simulation.genes import Gene
@@ -39,8 +40,8 @@ def placed(genes: Sequence[Gene], alignments: Sequence[States], *, interleaved: 
 
 
 def _speller(model: Model) -> Callable[[States], bytes]:
-    if model.genetic_code:
-        codons = np.array([*translation(model.genetic_code), *["---"] * (GAP + 1 - model.states)], "S3")
+    if isinstance(model.matrix, CodonMatrix):
+        codons = np.array([*translation(model.matrix.genetic_code), *["---"] * (GAP + 1 - model.states)], "S3")
         return lambda row: codons[row].tobytes()
     table = symbols(model.type, model.states).encode().ljust(GAP, b"?") + b"-"
     return lambda row: row.tobytes().translate(table)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import InputError
-from rami_engine.models.model import Model, SiteProfiles
+from rami_engine.models.blocks.frequencies import SiteProfiles
+from rami_engine.models.model import Model
 from rami_engine.simulation.bonk import ROUNDS, Tuned, TuneIndels
 from rami_engine.simulation.genes import Gene
 from rami_engine.simulation.indels import DrawIndels, Indels

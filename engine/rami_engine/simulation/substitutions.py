@@ -36,14 +36,14 @@ class _Process:
     def __init__(self, model: Model) -> None:
         rates, weights = category_rates(model)
         components = category_components(model).tolist()
-        if model.invariant_share > 0:
+        if model.invariant.share > 0:
             rates = np.append(rates, 0.0)
-            weights = np.append(weights / weights.sum() * (1 - model.invariant_share), model.invariant_share)
+            weights = np.append(weights / weights.sum() * (1 - model.invariant.share), model.invariant.share)
             components.append(0)
-        frequencies = model.frequencies[components]
-        if model.invariant_share > 0:
+        frequencies = model.frequencies.rows[components]
+        if model.invariant.share > 0:
             frequencies[-1] = invariant_frequencies(model)
-        roots = np.sqrt(model.frequencies[components])
+        roots = np.sqrt(model.frequencies.rows[components])
         matrices = np.stack([rate_matrix(model, component) for component in components])
         values, vectors = np.linalg.eigh(roots[:, :, None] * matrices / roots[:, None, :])
         self.states = model.states
@@ -84,13 +84,14 @@ class _SiteProcess:
 
     def __init__(self, model: Model, profiles: NDArray[np.float64]) -> None:
         self._model, self._profiles, self._roots = model, profiles, np.sqrt(profiles)
-        matrices = np.stack([rate_matrix(dataclasses.replace(model, frequencies=row[None])) for row in profiles])
+        frequencies = (dataclasses.replace(model.frequencies, rows=row[None]) for row in profiles)
+        matrices = np.stack([rate_matrix(dataclasses.replace(model, frequencies=own)) for own in frequencies])
         self._values, self._vectors = np.linalg.eigh(self._roots[:, :, None] * matrices / self._roots[:, None, :])
         self.state_of = np.arange(model.states, dtype=np.uint8)
 
     def root(self, columns: int, random: np.random.Generator) -> _Chain:
         rates, weights = category_rates(self._model)
-        variable = random.random(columns) >= self._model.invariant_share
+        variable = random.random(columns) >= self._model.invariant.share
         self._rates = random.choice(rates, columns, p=weights / weights.sum()) * variable * self._model.multiplier
         return _draw(self._profiles, random)
 
@@ -135,7 +136,7 @@ def _evolve_columns(
 def evolve_columns(tree: Tree, model: Model, columns: int, random: np.random.Generator) -> Steps[States]:
     """Independent columns from the model's stationary process. Under `+ASC_LEWIS` none of them is constant."""
     process = _SiteProcess(model, model.site_profiles.frequencies) if model.site_profiles else _Process(model)
-    if not model.ascertainment:
+    if not model.correction.ascertainment:
         return (yield from _evolve_columns(tree, process, columns, random))
     kept, missing = [], columns
     for _ in range(_MOST_REDRAWS):

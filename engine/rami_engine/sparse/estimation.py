@@ -4,22 +4,20 @@ To first order, the likelihood depends on the matrix only through how often each
 lasted, and on a site's rate only through how often and how long at that site.
 """
 
-import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.models.model import FrequencyMode, InvariantMode, Model, RateMode
-from rami_engine.models.transitions import category_rates, gamma_rates
-
-Array = NDArray[np.float64]
+from rami_engine.models.blocks.block import Array, Values, shares_at_logs
+from rami_engine.models.blocks.invariant import MOST_INVARIANT
+from rami_engine.models.blocks.rates import FreeRates
+from rami_engine.models.model import Model
+from rami_engine.models.transitions import category_rates
 
 _STEP = 1e-3
 _PAIRS = np.triu_indices(4, 1)
-_ALPHAS = 0.02, 1000.0
-_MOST_INVARIANT = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,26 +53,21 @@ def _maximise(function: Callable[[Array], Array], start: Array, low: Array, high
     return point
 
 
-def _shares(logs: Array) -> Array:
-    values = np.exp(logs)
-    return values / values.sum(axis=-1, keepdims=True)
-
-
 def fit_matrix(model: Model, expected: Expected, *, stretch: bool) -> tuple[Model, float]:
     """The best exchangeabilities and frequencies, and, if it may `stretch` the tree, the factor on its lengths."""
-    classes = np.array(model.symmetry) if model.free_exchangeabilities else np.zeros(6, np.intp)
-    free_frequencies, count = model.frequency_mode is FrequencyMode.OPTIMISED, classes.max() + 1
+    classes = np.array(model.matrix.symmetry) if model.matrix.free else np.zeros(6, np.intp)
+    free_frequencies, count = model.frequencies.free, classes.max() + 1
     if count == 1 and not free_frequencies:
         return model, 1.0
     first, second = _PAIRS
-    given, frequencies = model.exchangeabilities[0], model.frequencies[0]
+    given, frequencies = model.matrix.exchangeabilities[0], model.frequencies.rows[0]
     given = given / (2 * given @ (frequencies[first] * frequencies[second]))
-    shape = np.ones(6) if model.free_exchangeabilities else np.maximum(given, 1e-300)
+    shape = np.ones(6) if model.matrix.free else np.maximum(given, 1e-300)
     by_pair, arriving = (expected.changes + expected.changes.T)[_PAIRS], expected.changes.sum(axis=0) + expected.roots
 
     def unpack(points: Array) -> tuple[Array, Array, Array]:
         rates = shape * np.exp(points[:, classes])
-        shares = _shares(points[:, count:]) if free_frequencies else np.tile(frequencies, (len(points), 1))
+        shares = shares_at_logs(points[:, count:]) if free_frequencies else np.tile(frequencies, (len(points), 1))
         mean = 2 * (rates * shares[:, first] * shares[:, second]).sum(axis=1)
         return (rates, shares, mean) if stretch else (rates / mean[:, None], shares, np.ones_like(mean))
 
@@ -88,12 +81,12 @@ def fit_matrix(model: Model, expected: Expected, *, stretch: bool) -> tuple[Mode
     start = np.concatenate([start, np.log(frequencies)]) if free_frequencies else start
     bound = np.full(len(start), 11.0)
     rates, shares, mean = unpack(_maximise(score, start, -bound, bound)[None])
-    exchangeabilities = rates / rates[0, -1] if model.free_exchangeabilities else model.exchangeabilities
-    return dataclasses.replace(model, exchangeabilities=exchangeabilities, frequencies=shares), float(mean[0])
+    matrix = replace(model.matrix, exchangeabilities=rates / rates[0, -1]) if model.matrix.free else model.matrix
+    return replace(model, matrix=matrix, frequencies=replace(model.frequencies, rows=shares)), float(mean[0])
 
 
 def has_site_rates(model: Model) -> bool:
-    return model.categories > 1 or model.invariant_mode is not InvariantMode.NONE
+    return model.categories > 1 or model.invariant.present
 
 
 def _site_terms(changes: Array, exposures: Array, rates: Array, weights: Array) -> Array:
@@ -111,10 +104,8 @@ def fit_rates(
     model: Model, expected: Expected, weights: Array, constant: NDArray[np.bool_], *, stretch: bool
 ) -> tuple[Model, float]:
     """The best distribution of rates, and, if it may `stretch` the tree, the factor on its lengths."""
-    free_share, count = model.invariant_mode is InvariantMode.OPTIMISED, model.categories
-    free_classes = model.free_rates and model.rate_mode is RateMode.FREE
-    free_alpha = model.free_rates and not free_classes
-    if not (free_share or model.free_rates):
+    invariant, block = model.invariant, model.rates
+    if not (invariant.free or block.free):
         return model, 1.0
     # Sites that are alike to three digits are taken together.
     keys = np.round(100 * expected.site_changes) * 8192 + np.round(100 * np.log(expected.site_exposures + 1e-9))
@@ -124,38 +115,26 @@ def fit_rates(
         np.bincount(groups, (weights + 1e-9) * values) / sizes
         for values in (expected.site_changes, expected.site_exposures, constant)
     )
-    own_rates, own_weights = category_rates(dataclasses.replace(model, invariant_share=0.0))
+    fixed = {key: np.array([value]) for key, value in block.values().items()}
 
-    def unpack(points: Array) -> tuple[Array, Array, Array, Array]:
-        factor, share = np.exp(points[:, 0] * stretch), np.full(len(points), model.invariant_share)
-        rates, shares = np.tile(own_rates, (len(points), 1)), np.tile(own_weights, (len(points), 1))
-        if free_share:
-            share = 1 / (1 + np.exp(-points[:, 1]))
-        if free_alpha:
-            rates = gamma_rates(np.exp(points[:, 2]), count, median=model.rate_mode is RateMode.GAMMA_MEDIAN)
-        if free_classes:
-            rates, shares = np.exp(points[:, 2 : 2 + count]), _shares(points[:, 2 + count :])
-            rates /= (rates * shares).sum(axis=1, keepdims=True)
-        return factor, share, rates, shares
+    def unpack(points: Array) -> tuple[Array, Array, Values]:
+        share = 1 / (1 + np.exp(-points[:, 1])) if invariant.free else np.full(len(points), invariant.share)
+        return np.exp(points[:, 0] * stretch), share, fixed | (block.at_logs(points[:, 2:]) if block.free else {})
 
     def score(points: Array) -> Array:
-        factor, share, rates, shares = unpack(points)
+        factor, share, values = unpack(points)
+        rates, shares = block.category_rates(values), values["weights"]
         terms = _site_terms(changes, exposures, rates * (factor / (1 - share))[:, None], shares * (1 - share)[:, None])
         return _marginals(terms, share, steady > 0.5) @ sizes
 
-    share = min(max(model.invariant_share, 1e-3), _MOST_INVARIANT)
-    rows = [(0.0, -2.0, 2.0), (np.log(share / (1 - share)), -14.0, np.log(_MOST_INVARIANT / (1 - _MOST_INVARIANT)))]
-    rows += [tuple(np.log([model.alpha, *_ALPHAS]))] * free_alpha
-    rows += [(value, -12.0, 12.0) for value in np.log([*own_rates, *own_weights]) if free_classes]
-    point = _maximise(score, *np.array(rows).T)
-    factor, shares_invariant, rates, shares = (values[0] for values in unpack(point[None]))
-    model = dataclasses.replace(model, invariant_share=float(shares_invariant))
-    if free_alpha:
-        model = dataclasses.replace(model, alpha=float(np.exp(point[2])))
-    if free_classes:
-        order = np.argsort(rates)
-        model = dataclasses.replace(model, rates=tuple(rates[order].tolist()), weights=tuple(shares[order].tolist()))
-    return model, float(factor)
+    share = min(max(model.invariant.share, 1e-3), MOST_INVARIANT)
+    rows = [(0.0, -2.0, 2.0), (np.log(share / (1 - share)), -14.0, np.log(MOST_INVARIANT / (1 - MOST_INVARIANT)))]
+    rows += block.log_coordinates() if block.free else []
+    factor, shares, values = unpack(_maximise(score, *np.array(rows).T)[None])
+    if isinstance(block, FreeRates) and block.free:
+        values = {key: row[:, np.argsort(values["rates"][0])] for key, row in values.items()}
+    fitted = replace(model, invariant=replace(invariant, share=float(shares[0])), rates=block.with_values(values, 0))
+    return fitted, float(factor[0])
 
 
 def site_rates(
@@ -164,7 +143,7 @@ def site_rates(
     """Each site's posterior mean rate, and what turns a log-likelihood under those rates into the mixture's."""
     rates, shares = category_rates(model)
     changes, exposures = expected.site_changes, expected.site_exposures * factor
-    terms = _site_terms(changes, exposures, rates[None], shares[None] * (1 - model.invariant_share))
-    marginals = _marginals(terms, np.array([model.invariant_share]), constant)[0]
+    terms = _site_terms(changes, exposures, rates[None], shares[None] * (1 - model.invariant.share))
+    marginals = _marginals(terms, np.array([model.invariant.share]), constant)[0]
     means = np.maximum(np.exp(terms[0] - marginals[:, None]) @ rates, 1e-6)
     return means.astype(np.float32), float(weights @ (marginals - changes * np.log(means) + means * exposures))

@@ -28,7 +28,7 @@ def _entries(differences: Differences, sites: NDArray[np.integer]) -> NDArray[np
 
 def _transitions(model: Model, lengths: NDArray[np.float64]) -> NDArray[np.float64]:
     """[length, from, to]. By expm1, which keeps the digits of a very short branch."""
-    roots = np.sqrt(model.frequencies[0])
+    roots = np.sqrt(model.frequencies.rows[0])
     values, vectors = np.linalg.eigh(rate_matrix(model) * roots[:, None] / roots)
     projections = np.einsum("ik,jk->kij", vectors / roots[:, None], vectors * roots[:, None]).reshape(4, 16)
     return np.maximum(np.expm1(np.outer(lengths, values)) @ projections + np.eye(4).ravel(), 1e-90).reshape(-1, 4, 4)
@@ -45,13 +45,13 @@ def messages_needed(genomes: Genomes, topology: Topology, model: Model) -> float
 
 
 def site_log_likelihoods(genomes: Genomes, topology: Topology, model: Model) -> Steps[NDArray[np.float64]]:
-    differences, frequencies = genomes.differences, model.frequencies[0].copy()
+    differences, frequencies = genomes.differences, model.frequencies.rows[0].copy()
     nodes, links = exact.arrange(topology.back.copy(), topology.taxa)
     lengths = np.where(links < 0, 0.0, topology.lengths[links, 0]) * (model.multiplier if model.fixed_multiplier else 1)
     cells = int((differences.stops - differences.starts).sum(dtype=np.int64))
     blocks = np.array_split(np.arange(differences.sites), min(1 + cells // _CELLS_AT_ONCE, differences.sites))
     with np.errstate(divide="ignore"):
-        values = np.log(model.invariant_share * (genomes.constant @ frequencies))
+        values = np.log(model.invariant.share * (genomes.constant @ frequencies))
     for rate, weight in zip(*category_rates(model), strict=True):
         transitions = _transitions(model, lengths * rate)
         for sites in blocks:
@@ -59,7 +59,7 @@ def site_log_likelihoods(genomes: Genomes, topology: Topology, model: Model) -> 
             exact.prune(
                 nodes, transitions, frequencies, differences.reference[sites], _entries(differences, sites), own
             )
-            values[sites] = np.logaddexp(values[sites], own + np.log(weight * (1 - model.invariant_share)))
+            values[sites] = np.logaddexp(values[sites], own + np.log(weight * (1 - model.invariant.share)))
             yield Progress()
     return values
 

@@ -135,7 +135,7 @@ class SparseLikelihood:
         weights = self.weights.astype(np.float32)
         staying, drawing = np.zeros((2, len(reference) + 1))
         np.cumsum(matrix.diagonal()[reference] * weights * rates, out=staying[1:])
-        np.cumsum(np.log(model.frequencies[0])[reference] * self.weights, out=drawing[1:])
+        np.cumsum(np.log(model.frequencies.rows[0])[reference] * self.weights, out=drawing[1:])
         self.genome.update(
             {
                 "weights": weights,
@@ -144,7 +144,7 @@ class SparseLikelihood:
                 "total": min(staying[-1], -1e-6),
                 "drawing": drawing,
                 "matrix": matrix.ravel(),
-                "frequencies": model.frequencies[0].copy(),
+                "frequencies": model.frequencies.rows[0].copy(),
                 "farthest": -0.5 / matrix.diagonal().min(),
             }
         )

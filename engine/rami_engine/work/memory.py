@@ -18,10 +18,6 @@ class Memory:
     extra: int = 0
     """The part of both that is not a likelihood's."""
 
-    def __getitem__(self, index: int) -> int:
-        """Model selection still reads it as a pair."""
-        return (self.least, self.most)[index]
-
     def plus(self, extra: int) -> "Memory":
         return Memory(self.least + extra, self.most + extra, self.divisible, self.extra + extra)
 

@@ -35,14 +35,14 @@ def test_sets_may_take_parts_of_files_and_of_the_alignment():
     sets = "#nexus\nbegin sets; charset x = g2.phy: 2-3; charset y = 1-.\\2; charpartition p = LG: x, JC: y; end;"
     loaded = read(FILES["g1.fasta"], scheme=Source("s", sets.encode()), named=NAMED)
     assert rows_of(loaded)["b"] == "KVAG"
-    assert [model.matrix for model in loaded.models] == ["LG", "JC"]
+    assert [model.matrix.name for model in loaded.models] == ["LG", "JC"]
     assert "no partition has 3 sites" in loaded.warnings[0]
 
 
 @pytest.mark.parametrize(("model", "matrices"), [(None, ["JC", "K80"]), ("HKY", ["HKY"] * 2), ("auto", [None] * 2)])
 def test_with_partitions_the_model_holds_for_all(model, matrices):
     loaded = read(FILES["g1.fasta"], scheme=Source("s", b"JC, x = 1-2\nK80, y = 3-4"), model=model)
-    assert [own and own.matrix for own in loaded.models] == matrices
+    assert [own and own.matrix.name for own in loaded.models] == matrices
     assert len(loaded.warnings) == (model is not None)
 
 

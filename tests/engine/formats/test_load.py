@@ -6,6 +6,7 @@ import pytest
 from rami_engine.alignment.dataset import DataType
 from rami_engine.formats.partitions import write_models
 from rami_engine.models.spelling import model_name, spell_model
+from rami_engine.models.transitions import category_rates
 from tests.reading import fasta, layout_of, read, refused, rows_of
 
 DNA = fasta({"a": "ACGTACGTACGT", "b": "ACGTTCGTAC-T", "c": "AGGTACCTACGA", "d": "TCGAACGTCCGT"})
@@ -179,7 +180,7 @@ def test_a_short_partition_of_a_protein_stays_protein():
 
 def test_one_model_serves_the_partitions_that_name_none():
     loaded = read(DNA, partitions=b"DNA, p1 = 1-6\nJC, p2 = 7-12", model="HKY")
-    assert [model.matrix for model in loaded.models] == ["HKY", "JC"]
+    assert [model.matrix.name for model in loaded.models] == ["HKY", "JC"]
 
 
 def test_unassigned_sites_are_left_out_with_a_warning():
@@ -220,8 +221,8 @@ def test_written_models_read_back_as_a_string_and_as_a_file(text):
         assert layout_of(second) == layout_of(first)
         for one, other in zip(first.models, second.models, strict=True):
             assert other.free_parameters == 0 and other.multiplier == one.multiplier
-            np.testing.assert_allclose(other.frequencies, one.frequencies, rtol=1e-9)
-            np.testing.assert_allclose(other.rates, one.rates, rtol=1e-9)
+            np.testing.assert_allclose(other.frequencies.rows, one.frequencies.rows, rtol=1e-9)
+            np.testing.assert_allclose(category_rates(other), category_rates(one), rtol=1e-9)
 
 
 def test_a_matrix_in_paml_format():
@@ -233,7 +234,7 @@ def test_a_matrix_in_paml_format():
         {"model": "my.dat", "files": {"my.dat": paml}},
     ):
         (model,) = read(PROTEIN, **options).models
-        assert model.exchangeabilities[0, [0, 1, 18, 19, 189]].tolist() == [100, 200, 1900, 201, 1918]
+        assert model.matrix.exchangeabilities[0, [0, 1, 18, 19, 189]].tolist() == [100, 200, 1900, 201, 1918]
         assert spell_model(model).endswith("0.04/0.06" + "/0.06" * 9 + "}")
     with refused("209 numbers", "210"):
         read(PROTEIN, partitions=paml.replace(b"1918", b""))

@@ -1,4 +1,3 @@
-import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -34,9 +33,7 @@ def test_a_fit_reaches_the_optimum_that_scipy_finds_on_the_twin(quick):
         lengths, kappa = topology.lengths.copy(), np.exp(point[-1])
         lengths[links, 0] = lengths[topology.back[links], 0] = np.exp(point[:-2])
         changes = {"alpha": np.exp(point[-2]), "exchangeabilities": np.array([[1, kappa, 1, 1, kappa, 1]])}
-        return -twin.log_likelihood(
-            dataset, Topology(topology.back, lengths), [dataclasses.replace(models[0], **changes)]
-        )
+        return -twin.log_likelihood(dataset, Topology(topology.back, lengths), [twin.with_values(models[0], **changes)])
 
     best = minimize(loss, np.full(7, -1.0), method="L-BFGS-B", bounds=[(-13.8, 4)] * 7)
     found = fit(Workspace(dataset), topology, models, quick=quick)
@@ -55,12 +52,12 @@ def test_the_optimum_is_reached_from_any_lengths(length):
 def test_what_is_not_fitted_stays_as_it_was():
     dataset, topology, models = twin.random_case(3, (4, "GTR+I+G"))
     lengths_only = fit(Workspace(dataset), topology, models, fit_models=False)
-    assert lengths_only.models[0].alpha == models[0].alpha
-    assert np.array_equal(lengths_only.models[0].exchangeabilities, models[0].exchangeabilities)
+    assert lengths_only.models[0].rates.alpha == models[0].rates.alpha
+    assert np.array_equal(lengths_only.models[0].matrix.exchangeabilities, models[0].matrix.exchangeabilities)
     assert not np.array_equal(lengths_only.topology.lengths, topology.lengths)
     models_only = fit(Workspace(dataset), topology, models, fit_lengths=False)
     assert np.array_equal(models_only.topology.lengths, topology.lengths)
-    assert models_only.models[0].alpha != models[0].alpha
+    assert models_only.models[0].rates.alpha != models[0].rates.alpha
 
 
 def test_lengths_keep_to_their_bounds():
@@ -104,7 +101,7 @@ def test_resident_messages_give_the_same_bits_as_none(memory):
         back = random_topology(70, random, like=1, moved=turn % 3).back
         lengths = np.full((len(back), 1), 0.1)
         lengths[[turn, back[turn]]] = 0.3
-        used = (dataclasses.replace(models[0], alpha=3.0),) if turn == 7 else models
+        used = (twin.with_values(models[0], alpha=3.0),) if turn == 7 else models
         scores = [
             fit(place, Topology(back, lengths), used, fit_lengths=False, fit_models=False).log_likelihood
             for place in (workspace, Workspace(dataset))

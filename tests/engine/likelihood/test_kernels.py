@@ -108,7 +108,7 @@ def test_mixed_partitions_under_each_linkage(linkage):
 def test_a_tree_whose_likelihoods_underflow_float64(bits, text):
     dataset, topology, models = twin.random_case(5, (4, text.replace("{0.02}", "")), taxa=900, sites=20, mean=2.0)
     if "{" in text:
-        models = (dataclasses.replace(models[0], alpha=0.02),)
+        models = (twin.with_values(models[0], alpha=0.02),)
     expected = twin.pattern_log_likelihoods(dataset, topology, models)
     assert expected.min() < -800
     likelihood = TreeLikelihood(Workspace(dataset), topology, models, BranchOptions(), bits=bits)

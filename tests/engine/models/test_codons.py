@@ -118,7 +118,7 @@ def test_simulated_codons_and_bases_read_back_with_their_model():
     alignment, model = simulated("JC, a = 1-4\nMG{0.5/2}+FQ+CODE2, b = 5-34\nJC, c = 35-36")
     loaded = load(alignment.encode(), model=model)
     assert [(part.sites, part.states) for part in loaded.dataset.partitions] == [(4, 4), (10, 60), (2, 4)]
-    assert "b = 5-34" in model and loaded.models[1].omega == 0.5
+    assert "b = 5-34" in model and loaded.models[1].matrix.omega == 0.5
 
 
 def read(*rows, **options):

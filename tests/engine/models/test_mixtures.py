@@ -112,7 +112,7 @@ def test_the_published_values_are_shipped(shared_data):
         model = parse_model(
             f"LG+FMIX{{all.tsv}}{{{name}}}", files={"all.tsv": (shared_data / "profiles.tsv").read_text()}
         )
-        np.testing.assert_allclose(model.frequencies, profile_mixture(name)[1])
+        np.testing.assert_allclose(model.frequencies.rows, profile_mixture(name)[1])
 
 
 @pytest.mark.parametrize(
@@ -132,8 +132,8 @@ def test_names_and_spellings(text, name, parameters):
     assert (model_name(model), model.free_parameters) == (name, parameters)
     again = parse_model(spell_model(model))
     assert (again.free_parameters, again.categories) == (0, model.categories)
-    np.testing.assert_allclose(again.frequencies, model.frequencies, rtol=1e-9)
-    np.testing.assert_allclose(again.class_weights, model.class_weights, rtol=1e-9)
+    np.testing.assert_allclose(again.frequencies.rows, model.frequencies.rows, rtol=1e-9)
+    np.testing.assert_allclose(again.mixture.weights, model.mixture.weights, rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -148,8 +148,8 @@ def test_names_and_spellings(text, name, parameters):
 )
 def test_a_users_profiles(groups, weight):
     model = parse_model(f"LG+FMIX{groups}", files=FILES)
-    np.testing.assert_allclose(model.frequencies, [[0.05] * 20, np.arange(1, 21) / 210])
-    assert (model.class_weights[0], model.free_class_weights) == (weight or 0.5, weight is None)
+    np.testing.assert_allclose(model.frequencies.rows, [[0.05] * 20, np.arange(1, 21) / 210])
+    assert (model.mixture.weights[0], model.mixture.free) == (weight or 0.5, weight is None)
 
 
 @pytest.mark.parametrize(

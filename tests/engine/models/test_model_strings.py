@@ -9,12 +9,13 @@ from scipy.linalg import expm
 from rami_engine.formats.load import load
 from rami_engine.formats.partitions import write_models
 from rami_engine.formats.trees import read_tree
+from rami_engine.models.blocks.rates import gamma_rates
 from rami_engine.models.catalogue import DNA_MODELS, MIXTURES, protein_matrices, protein_matrix
 from rami_engine.models.criteria import criteria, free_parameters
 from rami_engine.models.model import Linkage
 from rami_engine.models.parse import parse_model
 from rami_engine.models.spelling import model_name, spell_for_iqtree, spell_model
-from rami_engine.models.transitions import category_rates, gamma_rates, rate_matrix
+from rami_engine.models.transitions import category_rates, rate_matrix
 from tests.reading import refused
 
 
@@ -57,7 +58,7 @@ def test_names_and_free_parameters(text, name, parameters):
 def test_there_are_22_named_dna_models_and_203_symmetries():
     assert len(set(DNA_MODELS.values())) == 22
     digits = ("".join(code) for code in itertools.product(*("012345"[:count] for count in range(1, 7))))
-    assert len({parse_model(code).symmetry for code in digits}) == 203
+    assert len({parse_model(code).matrix.symmetry for code in digits}) == 203
 
 
 @pytest.mark.parametrize(
@@ -90,7 +91,7 @@ def test_iqtree_gets_the_name_that_allows_unequal_frequencies():
 def test_a_spelled_model_reads_back_with_nothing_free(text):
     model = parse_model(text)
     again = parse_model(spell_model(model))
-    assert (again.free_parameters, again.ascertainment) == (0, model.ascertainment)
+    assert (again.free_parameters, again.correction.ascertainment) == (0, model.correction.ascertainment)
     np.testing.assert_allclose(rate_matrix(again, -1), rate_matrix(model, -1), rtol=1e-8)
     np.testing.assert_allclose(category_rates(again), category_rates(model), rtol=1e-8)
 
@@ -157,17 +158,17 @@ def naive_log_likelihood(tree, names, partition, model):
     """Felsenstein's pruning with matrix exponentials. One extra pattern per state serves +ASC."""
     states = np.arange(model.states)
     masks = np.hstack([partition.masks, np.tile(1 << states, (len(names), 1))])
-    total = model.invariant_share * (np.bitwise_and.reduce(masks)[:, None] >> states & 1) @ model.frequencies[0]
+    total = model.invariant.share * (np.bitwise_and.reduce(masks)[:, None] >> states & 1) @ model.frequencies.rows[0]
     for category, (rate, weight) in enumerate(zip(*category_rates(model), strict=True)):
-        component = category % len(model.frequencies)
+        component = category % len(model.frequencies.rows)
         matrix = rate_matrix(model, component)
         partials = np.ones((len(tree.parents), masks.shape[1], model.states))
         partials[tree.tips] = masks[[names.index(tree.labels[tip]) for tip in tree.tips], :, None] >> states & 1
         for node in range(len(tree.parents) - 1, 0, -1):
             partials[tree.parents[node]] *= partials[node] @ expm(matrix * rate * tree.lengths[node]).T
-        total += (1 - model.invariant_share) * weight * partials[0] @ model.frequencies[component]
+        total += (1 - model.invariant.share) * weight * partials[0] @ model.frequencies.rows[component]
     observed, constant = np.split(total, [partition.patterns])
-    return partition.weights @ np.log(observed / (1 - model.ascertainment * constant.sum()))
+    return partition.weights @ np.log(observed / (1 - model.correction.ascertainment * constant.sum()))
 
 
 def test_strings_mean_what_they_do_in_raxml_ng(shared_data):

@@ -44,7 +44,7 @@ def joint(dataset, topology, model, link=0):
     """[pattern, state], from a plain model for each pattern."""
     (partition,), rows = dataset.partitions, []
     for pattern, profile in enumerate(model.site_profiles.by_pattern(partition)):
-        plain = dataclasses.replace(model, frequencies=profile[None], site_profiles=None)
+        plain = dataclasses.replace(twin.with_values(model, frequencies=profile[None]), site_profiles=None)
         rows += [*twin.log_joint(topology, topology.lengths[:, 0], partition.masks[:, [pattern]], plain, link)]
     return np.array(rows)
 

@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from rami_engine.search.regions.draft import Draft, Pass
 
 from rami_engine import sources
 from rami_engine.alignment.dataset import Dataset, DataType
@@ -21,7 +22,6 @@ from rami_engine.search.regions import plan
 from rami_engine.search.regions.borders import problem_of
 from rami_engine.search.regions.categories import INVARIANT, drawn_categories, groups_of
 from rami_engine.search.regions.cutting import Region, cut, join
-from rami_engine.search.regions.draft import Draft, Pass
 from rami_engine.search.regions.passes import SearchRegion, Survey
 from rami_engine.search.regions.whole import Begin, Fuse, Refit, held_likelihood
 from rami_engine.trees.topology import Topology
@@ -120,7 +120,7 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
 def twins_posterior(dataset, topology, model):
     whole = np.exp(twin.pattern_log_likelihoods(dataset, topology, [model]))
     joint = np.exp([twin.pattern_log_likelihoods(dataset, topology, [each]) for each in category_models(model)])
-    joint *= category_rates(model)[1][:, None] * (1 - model.invariant_share)
+    joint *= category_rates(model)[1][:, None] * (1 - model.invariant.share)
     posterior = np.vstack([whole - joint.sum(0), joint]).clip(0) / whole
     return posterior, whole
 

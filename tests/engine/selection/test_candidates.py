@@ -42,7 +42,7 @@ def test_options_narrow_the_matrices(data, options, matrices):
 
 def test_there_are_203_symmetries():
     matrices = candidates(DNA, matrices=("all203",)).matrices.values()
-    assert len(matrices) == 2 * len({model.symmetry for model in matrices}) == 406
+    assert len(matrices) == 2 * len({model.matrix.symmetry for model in matrices}) == 406
 
 
 def test_options_narrow_the_rates():
@@ -53,7 +53,7 @@ def test_options_narrow_the_rates():
 def test_without_constant_sites_there_are_no_invariant_ones_and_the_correction_is_allowed():
     found = candidates(VARIABLE, ascertainment=True)
     assert not any(rates.invariant for rates in found.rates)
-    assert all(model.ascertainment for model in found.matrices.values())
+    assert all(model.correction.ascertainment for model in found.matrices.values())
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_a_nested_matrix_is_embedded_exactly():
 
 def moments(model):
     rates, weights = category_rates(model)
-    return [(1 - model.invariant_share) * weights @ rates**power for power in (1, 2, 3)]
+    return [(1 - model.invariant.share) * weights @ rates**power for power in (1, 2, 3)]
 
 
 def test_every_start_is_a_valid_model_and_nested_rates_are_embedded_exactly():

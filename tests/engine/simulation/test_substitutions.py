@@ -34,7 +34,7 @@ def engine_probabilities(newick, text):
     tree, model = parse_newick(newick), parse_model(text)
     names = tip_names(tree)
     patterns = np.array(list(itertools.product(range(model.states), repeat=len(names)))).T
-    variable = (patterns != patterns[0]).any(axis=0) | (not model.ascertainment)
+    variable = (patterns != patterns[0]).any(axis=0) | (not model.correction.ascertainment)
     partition = make_partition(1 << patterns[:, variable], model.type, model.states)
     unit = FitTree(
         key="score",
@@ -91,7 +91,7 @@ def test_the_chi_square_test_notices_a_slightly_wrong_model():
 @pytest.mark.parametrize("length", [1e-3, 0.3, 50])
 def test_two_taxa_follow_the_matrix_exponential(length):
     model = parse_model(GTR)
-    joint = model.frequencies[0][:, None] * expm(rate_matrix(model) * length)
+    joint = model.frequencies.rows[0][:, None] * expm(rate_matrix(model) * length)
     assert p_value(simulated(f"(a:0,b:{length});", GTR), joint.ravel(), 4) > LEVEL
 
 

@@ -11,14 +11,15 @@ from rami_engine.formats.fasta import write_fasta
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
-from rami_engine.models.model import FrequencyMode, Model
+from rami_engine.models.blocks.frequencies import FrequencyMode
+from rami_engine.models.model import Model
 from rami_engine.models.spelling import model_name, spell_for_iqtree, spell_model
 from rami_engine.trees.rooting import unrooted
 from rami_engine.trees.tree import Tree
 
 
 def _spelled(model: Model) -> str:
-    has_values = model.free_parameters == 0 or model.frequency_mode is FrequencyMode.USER
+    has_values = model.free_parameters == 0 or model.frequencies.mode is FrequencyMode.USER
     return spell_model(model) if has_values else model_name(model)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.models.model import InvariantMode, Model
+from rami_engine.models.model import Model
 from rami_engine.search.packing import PackedSites, pack_sites
 from rami_engine.search.regions.categories import Group, with_patterns
 
@@ -50,7 +50,7 @@ def localised(partials: Sequence[NDArray[Any]], models: Sequence[Model]) -> Part
     """Without the factor that all trees of the region share, so that a score is of the region's own size."""
     for values, model in zip(partials, models, strict=True):
         # The invariant sites' term is added to these, and so fixes their scale.
-        if model.invariant_mode is InvariantMode.NONE:
+        if not model.invariant.present:
             exponents = values[..., -1] + np.log2(values[..., :-1].max(-1))
             values[..., -1] -= np.round(exponents.max(1, keepdims=True))
     return tuple(partials)
@@ -73,7 +73,7 @@ def problem_of(
         if (useful := known >= 2).any():
             patterns = group.patterns[useful]
             # A border's row serves only to tell which states an invariant site can have.
-            common = whole.common_states[patterns] if group.model.invariant_share else np.full(len(patterns), gap)
+            common = whole.common_states[patterns] if group.model.invariant.share else np.full(len(patterns), gap)
             masks = np.vstack([masks.compress(useful, 1), *[common.astype(masks.dtype)] * len(borders)])
             partitions.append(with_patterns(whole, masks, patterns, group.weights[useful]))
             models.append(group.model)

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.likelihood.posteriors import score_category
-from rami_engine.models.model import FrequencyMode, Model
+from rami_engine.models.blocks.frequencies import Frequencies, FrequencyMode
+from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_models, category_rates, invariant_frequencies, invariant_joint
 from rami_engine.plain import plain
 from rami_engine.search.options import SearchOptions
@@ -80,7 +81,7 @@ def drawn_categories(
         scores = score_category(workspace, topology, chosen_models, options.branches, bits=32)
         for index, model in enumerate(models):
             if category < model.categories:
-                weight = category_rates(model)[1][category] * (1 - model.invariant_share)
+                weight = category_rates(model)[1][category] * (1 - model.invariant.share)
                 joint = scores[index] + math.log(max(float(weight), 1e-300))
                 bid = bids(index, category, joint)
                 state["chosen"][index][bid > state["best"][index]] = category
@@ -93,9 +94,8 @@ def drawn_categories(
 
 def without_classes(model: Model) -> Model:
     """A profile mixture's rates with its mean profile, which is enough for first lengths."""
-    mean = invariant_frequencies(model)[None]
-    plain_model = dataclasses.replace(model, mixture="", class_weights=(), free_class_weights=False, frequencies=mean)
-    return dataclasses.replace(plain_model, categories=model.rate_categories, frequency_mode=FrequencyMode.USER)
+    mean = Frequencies(FrequencyMode.USER, invariant_frequencies(model)[None])
+    return dataclasses.replace(model, frequencies=mean, mixture=None)
 
 
 def groups_of(dataset: Dataset, models: Sequence[Model], categories: Categories | None) -> list[Group]:

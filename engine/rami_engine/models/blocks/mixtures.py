@@ -1,46 +1,103 @@
-"""The terms of a model string that make a profile mixture (Le, Gascuel and Lartillot 2008)."""
+"""Profile mixtures (Le, Gascuel and Lartillot 2008)."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from rami_engine import limits
 from rami_engine.errors import InputError
+from rami_engine.models.blocks.block import (
+    LEAST_START,
+    Array,
+    Block,
+    Coordinates,
+    Evidence,
+    Slopes,
+    Values,
+    dot,
+    roots,
+    shares_at,
+)
+from rami_engine.models.blocks.frequencies import Frequencies, FrequencyMode
+from rami_engine.models.blocks.matrices import Matrix
 from rami_engine.models.catalogue import PROFILE_MIXTURES, profile_mixture
-from rami_engine.models.model import FrequencyMode
 from rami_engine.models.profiles import Profile, named_profiles, read_profiles
 from rami_engine.models.syntax import Term
 from rami_engine.models.values import (
     SMALLEST_SCALE,
-    Fields,
+    braces,
     checked,
     numbers_in,
     take_groups,
     user_frequencies,
     values_of,
 )
+from rami_engine.plain import plain
 from rami_engine.wording import counted
 
 _ADDED_CLASS_START = 0.2
 _LEAST_FREQUENCY = 1e-10
 """Below this the eigenvectors lose too many digits."""
+_LEAST_WEIGHT = 1e-8
 
 
-def check_matrix_takes_profiles(term: Term, fields: Fields) -> None:
-    if fields["frequencies"].shape != (1, 20) or fields["matrix"].startswith("MULTI"):
+@plain
+@dataclass(frozen=True, eq=False)
+class ProfileMixture(Block):
+    """Each class is a component. Unless the frequencies' mode is MATRIX, the first is the one that `+F` adds."""
+
+    name: str
+    """Such as `C20`, or `FMIX` for a user's."""
+    weights: tuple[float, ...]
+    """They sum to 1."""
+    free: bool = False
+
+    keys: ClassVar = {"class_weights": "weights"}
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return (len(self.weights),) if self.free else ()
+
+    def coordinates(self, values: Values, evidence: Evidence) -> list[Coordinates]:
+        point = np.maximum(roots(values["class_weights"], _LEAST_WEIGHT), LEAST_START / 2)
+        return [Coordinates(point, evidence.weight_curvature())]
+
+    def install(self, values: Values, points: list[Array]) -> list[Array]:
+        values["class_weights"], factor = shares_at(points[0], _LEAST_WEIGHT)
+        return [factor]
+
+    def derivatives(self, values: Values, slopes: Slopes) -> list[Array]:
+        share = values["invariant_share"][:, None]
+        derivative = (slopes.by_category * values["weights"][:, None]).sum(2) * (1 - share)
+        derivative += (slopes.by_invariant[:, None] * values["frequencies"]).sum(2) * share
+        return [derivative - dot(derivative, values["class_weights"])]
+
+    def term(self, profiles: Frequencies) -> str:
+        return f"+{self.name}" + "+WO" * (self.free and profiles.mode is FrequencyMode.MATRIX)
+
+    def spelled(self, profiles: Frequencies) -> str:
+        added, weights = profiles.mode is not FrequencyMode.MATRIX, "+WU" + braces(self.weights)
+        if self.name not in PROFILE_MIXTURES:
+            return f"+{self.name}" + "".join(map(braces, profiles.rows[added:])) + weights
+        is_published = not added and np.allclose(self.weights, profile_mixture(self.name)[0], rtol=1e-12, atol=0)
+        return f"+{self.name}" + ("" if is_published else weights)
+
+
+def read_mixture(
+    term: Term, weighting: Term | None, matrix: Matrix, added: Frequencies | None, rates: int, files: Mapping[str, str]
+) -> tuple[ProfileMixture, Frequencies]:
+    """The mixture and its profiles. Any `added` frequencies become the first class."""
+    if matrix.exchangeabilities.shape != (1, 190) or matrix.name.startswith("MULTI"):
         raise InputError(f"+{term.name} needs a single protein matrix, as in LG+{term.name}.")
-    if fields.get("free_exchangeabilities"):
+    if matrix.free:
         raise InputError(f"+{term.name} needs a matrix with fixed rates. Fit PROTGTR first, and give its values.")
-
-
-def mixture_fields(term: Term, weighting: Term | None, fields: Fields, added: bool, files: Mapping[str, str]) -> Fields:
-    """`fields` describe the model without the mixture. With `added`, its frequencies become the first class."""
-    check_matrix_takes_profiles(term, fields)
-    if added and fields["frequency_mode"] is FrequencyMode.OPTIMISED:
+    if added and added.free:
         raise InputError(f"+FO cannot be a class of +{term.name}. Use +F for a class with the counted frequencies.")
     profiles = _profiles(term, files)
-    classes, rates = len(profiles) + added, fields.get("categories", 1)
+    classes = len(profiles) + bool(added)
     if classes * rates > limits.MIXTURE_CATEGORIES:
         raise InputError(
             f"{classes:,} classes times {counted(rates, 'rate')} are more than {limits.MIXTURE_CATEGORIES} categories."
@@ -49,9 +106,9 @@ def mixture_fields(term: Term, weighting: Term | None, fields: Fields, added: bo
     given = checked([profile.weight for profile in profiles if profile.weight is not None])
     if 0 < len(given) < len(profiles):
         raise InputError("some profiles have a weight and some have none. Give all or none.")
-    weights, free = _shares(given or [1.0] * len(profiles)), added or not given
+    weights, free = _shares(given or [1.0] * len(profiles)), bool(added) or not given
     if added:
-        rows.insert(0, fields["frequencies"])
+        rows.insert(0, added.rows)
         weights = (_ADDED_CLASS_START, *((1 - _ADDED_CLASS_START) * weight for weight in weights))
     if weighting and weighting.name == "WE":
         take_groups(weighting, 0)
@@ -60,15 +117,9 @@ def mixture_fields(term: Term, weighting: Term | None, fields: Fields, added: bo
         weights, free = _shares(values_of(weighting, classes, files)), False
     elif weighting:
         free = True
-    frequencies = np.concatenate(rows)
-    return {
-        "mixture": term.name,
-        "frequency_mode": fields["frequency_mode"] if added else FrequencyMode.MATRIX,
-        "frequencies": frequencies / frequencies.sum(axis=1, keepdims=True),
-        "categories": classes * rates,
-        "class_weights": weights,
-        "free_class_weights": free and classes > 1,
-    }
+    mode, frequencies = added.mode if added else FrequencyMode.MATRIX, np.concatenate(rows)
+    frequencies /= frequencies.sum(axis=1, keepdims=True)
+    return ProfileMixture(term.name, weights, free and classes > 1), Frequencies(mode, frequencies)
 
 
 def _shares(weights: list[float]) -> tuple[float, ...]:
