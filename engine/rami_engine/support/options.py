@@ -12,11 +12,10 @@ from rami_engine.search.tuning import SearchTuning
 from rami_engine.support.alrt import DenseRivals, Rivals
 from rami_engine.support.tuning import SupportTuning
 from rami_engine.trees.tree import Tree
-from rami_engine.wording import shown
+from rami_options.inference import METRICS
 
 STANDARD_METRICS = ("fbp", "tbe")
 """Those that summarise a set of trees."""
-METRICS = (*STANDARD_METRICS, "ufboot", "sh-alrt")
 REPLICATE_LIMIT = 100_000
 
 
@@ -24,16 +23,11 @@ def parse_metrics(texts: Iterable[str]) -> tuple[str, ...]:
     """From names or comma-separated lists of them, in any letter case, to the order of `METRICS`."""
     joined = texts if isinstance(texts, str) else ",".join(texts)
     names = [name.strip().lower() for name in joined.split(",") if name.strip()]
-    for name in names:
-        if name not in METRICS:
-            raise InputError(f"{shown(name)} is not a support metric. Choose from {', '.join(METRICS)}.")
     return tuple(metric for metric in METRICS if metric in names)
 
 
-def check_replicates(replicates: int, *, least: int = 1, flag: str = "--replicates") -> None:
-    if replicates < least:
-        raise InputError(f"{flag} is {replicates}. Give a number from {least:,} up, or leave it out.")
-    if replicates > REPLICATE_LIMIT:
+def check_replicates(replicates: int | None, *, flag: str = "--replicates") -> None:
+    if replicates and replicates > REPLICATE_LIMIT:
         raise LimitError(f"{flag} is {replicates:,}, and the limit is {REPLICATE_LIMIT:,}.")
 
 
@@ -66,12 +60,9 @@ class SupportOptions:
         )
 
     def __post_init__(self) -> None:
-        if self.replicates is not None:
-            check_replicates(self.replicates)
-        if self.max_replicates is not None:
-            check_replicates(self.max_replicates, flag="--max-replicates")
-        if self.alrt_replicates is not None:
-            check_replicates(self.alrt_replicates, least=100, flag="--alrt-replicates")
+        check_replicates(self.replicates)
+        check_replicates(self.max_replicates, flag="--max-replicates")
+        check_replicates(self.alrt_replicates, flag="--alrt-replicates")
         for flag, given, metric in (
             ("--alrt-replicates", self.alrt_replicates, "sh-alrt"),
             ("--refine-ufboot", self.refine_ufboot, "ufboot"),

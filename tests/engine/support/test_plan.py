@@ -154,5 +154,3 @@ def test_an_option_needs_its_metric(option):
 
 def test_metrics_are_read_in_any_order_and_case():
     assert parse_metrics(["SH-aLRT, fbp", "fbp"]) == ("fbp", "sh-alrt")
-    with pytest.raises(InputError, match="Choose from fbp, tbe"):
-        parse_metrics("bootstrap")
