@@ -12,7 +12,8 @@ from rami_engine.scheduling import Checkpoint
 CHANGES: dict[str, tuple[str, ...]] = {
     "infer": (
         "the searches, model selection, branch support and the kh-mult rule have changed",
-        "the JSON has gained the fitted parameters and the sCF among decisive quartets, and near ties are plausible",
+        "the JSON has gained the fitted parameters, the findings and the sCF among decisive quartets, near ties are "
+        "plausible, and the methods paragraph has been corrected",
     ),
     "models": ("model selection has changed", "the JSON has gained the fitted parameters"),
     "evaluate": ("the JSON has gained the fitted parameters, polytomies stay, and ancestors have more files",),

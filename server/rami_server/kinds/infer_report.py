@@ -1,9 +1,10 @@
 """From a finished inference to what its report shows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rami_engine.pipeline import Inference
+from rami_engine.trees import Tree, last_descendants
 from rami_protos import VERSION
 from rami_server.kinds.interface import JobContext
 from rami_server.report import data as report
@@ -27,6 +28,12 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
         criterion=criterion,
         linkage=options.branches.linkage.value,
         outgroup=found.presenter.outgroup,
+        root=_root(found.tree, found.presenter.outgroup),
+        given=found.options.data,
+        merged_from=len(found.merging.names) if found.merging else 0,
+        exhaustive=found.options.candidates.exhaustive,
+        by_regions=found.route.search == "regions",
+        collapsed=found.unresolved is not None,
         constrained=options.constraint is not None,
         difficulty=details
         and report.Difficulty(
@@ -54,6 +61,12 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
         terrace=summary.get("terrace"),
         settings={"--spr-radius": str(options.spr_radius)} if options.spr_radius else {},
     )
+
+
+def _root(tree: Tree, outgroup: Sequence[str]) -> list[str]:
+    """The clade that the tree is rooted on, which comes first in it, if that is only a part of the outgroup."""
+    first = [tree.labels[tip] for tip in tree.tips[tree.tips <= last_descendants(tree)[1]].tolist()]
+    return first if set(first) < set(outgroup) else []
 
 
 def _report_partition(partition: Mapping[str, Any], criterion: str) -> report.PartitionModel:

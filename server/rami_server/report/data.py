@@ -10,6 +10,7 @@ from rami_engine.pipeline import Support as Support
 from rami_engine.sources import Source
 from rami_engine.support import SearchSummary
 from rami_engine.trees import Tree
+from rami_options.data import Data
 
 CRITERIA = {
     "bic": ("BIC", "Bayesian information criterion"),
@@ -92,6 +93,15 @@ class ReportData:
     linkage: str = "scaled"
     outgroup: Sequence[str] = ()
     """The taxa on which `tree` is rooted. With none, the drawing is rooted at the midpoint."""
+    root: Sequence[str] = ()
+    """If the outgroup is no clade, the part of it that was used."""
+    given: Data = Data()
+    """The options by which the alignment was read."""
+    merged_from: int = 0
+    """The number of partitions before `--merge`."""
+    exhaustive: bool = False
+    by_regions: bool = False
+    collapsed: bool = False
     constrained: bool = False
     difficulty: Difficulty | None = None
     composition: Composition | None = None

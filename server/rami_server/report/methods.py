@@ -27,21 +27,55 @@ def _series(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
 
 
+def _named(taxa: Sequence[str]) -> str:
+    return _series(taxa) if len(taxa) <= _MOST_LISTED else f"{len(taxa):,} taxa"
+
+
+def _alignment(data: ReportData) -> Iterator[str]:
+    given, types = data.given, {part.type for part in data.partitions}
+    sites = counted(data.sites, "codon" if types == {"codon"} else "site")
+    yield (
+        f"A phylogeny was inferred from an alignment of {data.taxa:,} sequences and {sites} by maximum likelihood "
+        f"{sources.LIKELIHOOD}, with Rami {data.version}."
+    )
+    if "codon" in types and len(types) > 1:
+        yield "Under a codon model, a codon counts as one site."
+    if given.masks:
+        yield "The alignment had first been masked."
+    if given.drop_constant:
+        is_mixed = len({"+ASC" in part.model for part in data.partitions}) > 1
+        yield f"Constant sites had been left out{' where the model corrects for their absence' * is_mixed}."
+    if given.site_weights:
+        yield "Each column counts as many times as its given weight."
+    if added := sum(given.constant_sites):
+        yield f"The sites include {added:,} constant ones that were given as counts."
+
+
 def _models(data: ReportData) -> Iterator[str]:
-    parts = data.partitions
+    parts, (_, criterion) = data.partitions, CRITERIA[data.criterion]
+    if data.merged_from:
+        outcome = "were kept apart" if len(parts) == data.merged_from else f"were merged into {len(parts):,}"
+        yield (
+            f"The sites were divided into {data.merged_from:,} partitions, which {outcome} by a variant of relaxed "
+            f"clustering {sources.RELAXED_CLUSTERING} under the {criterion}."
+        )
     if len(parts) == 1:
         yield f"The substitution model was {parts[0].model}."
     else:
-        if len(parts) <= _MOST_LISTED:
-            models = _series([f"{part.model} for {part.name}" for part in parts])
-        else:
-            models = "a model for each"
-        yield f"The sites were divided into {len(parts):,} partitions with {data.linkage} branch lengths, and {models}."
-    if selected := sum(bool(part.ranking) for part in parts):
+        few = len(parts) <= _MOST_LISTED
+        models = _series([f"{part.model} for {part.name}" for part in parts]) if few else "a model for each"
+        start = f"The {len(parts):,} partitions had"
+        if not data.merged_from:
+            start = f"The sites were divided into {len(parts):,} partitions with"
+        yield f"{start} {data.linkage} branch lengths, and {models}."
+    # Under --merge, a model that the user gave is its partition's only candidate.
+    if selected := [part for part in parts if len(part.ranking) > 1]:
         subject = "It was" if len(parts) == 1 else "The models were"
-        if selected < len(parts):
-            subject = f"For {selected:,} of the partitions, the model was"
-        yield f"{subject} selected by the {CRITERIA[data.criterion][1]}."
+        if len(selected) < len(parts):
+            subject = f"For {len(selected):,} of the partitions, the model was"
+        before = ", before the sites' frequency profiles were added" * any("+SSF" in part.model for part in selected)
+        how = "a fit of every candidate" if data.exhaustive else "a heuristic search of the candidates"
+        yield f"{subject} selected by the {criterion}, in {how} {sources.SELECTION}{before}."
     matrices = dict.fromkeys(part.model.partition("+")[0] for part in parts if part.type == "protein")
     for matrix in matrices:
         if matrix in MIXTURES or matrix in protein_matrices():
@@ -51,16 +85,22 @@ def _models(data: ReportData) -> Iterator[str]:
 def _search(data: ReportData) -> Iterator[str]:
     if data.difficulty:
         yield f"The predicted difficulty of the alignment {sources.DIFFICULTY} was {data.difficulty.value:.2f}."
-    score = f"a log-likelihood of {data.log_likelihood:.2f}"
+    score = f"{'a' if data.exact else 'an approximate'} log-likelihood of {data.log_likelihood:.2f}"
+    constraint = ", under a topological constraint" * data.constrained
     if not data.searches:
-        yield f"The tree has {score}."
+        yield (
+            f"The analysis, with random seed {data.seed}{constraint}, reached its time limit before the tree search "
+            f"had ended. The best tree until then has {score}."
+        )
         return
     strategy = _STRATEGIES.get(data.strategy, f"the {data.strategy} strategy")
     searches = f"{len(data.searches):,} tree searches were" if len(data.searches) > 1 else "one tree search was"
-    constraint = ", under a topological constraint" if data.constrained else ""
-    yield f"With random seed {data.seed} and {strategy}, {searches} run{constraint}."
-    if data.stop_rule in _STOP_RULES:
-        yield f"Searching was stopped by {_STOP_RULES[data.stop_rule]} {sources.EARLY_STOPPING}."
+    regions = " region by region" * data.by_regions
+    yield f"With random seed {data.seed} and {strategy}, {searches} run{regions}{constraint}."
+    if given := sum(search.start == "user" for search in data.searches):
+        yield f"{'It' if len(data.searches) == 1 else f'Of these, {given:,}'} started from a given tree."
+    if data.stop_rule in _STOP_RULES and sources.EARLY_STOPPING in data.sources:
+        yield f"Rounds of moves were stopped by {_STOP_RULES[data.stop_rule]} {sources.EARLY_STOPPING}."
     yield f"The best tree has {score}."
     if data.summary and data.summary.distinct_topologies > 1:
         kept = sum(bool(search.plausible) for search in data.searches)
@@ -97,22 +137,26 @@ def _support(data: ReportData) -> Iterator[str]:
         )
 
 
+def _final_tree(data: ReportData) -> Iterator[str]:
+    if data.collapsed:
+        yield "Branches that no site supports were collapsed."
+    if data.root:
+        yield (
+            f"The outgroup of {_named(data.outgroup)} was not monophyletic, so the tree was rooted on its largest "
+            f"clade, of {_named(data.root)}."
+        )
+    elif data.outgroup:
+        many = "an outgroup of " * (len(data.outgroup) > _MOST_LISTED)
+        yield f"The tree was rooted on {many}{_named(data.outgroup)}."
+
+
 def describe_methods(data: ReportData) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites."""
-    action = "A phylogeny was inferred from" if data.searches else "A tree was evaluated on"
-    sentences = [
-        f"{action} an alignment of {data.taxa:,} sequences and {counted(data.sites, 'site')} by maximum likelihood "
-        f"{sources.LIKELIHOOD}, with Rami {data.version}.",
-        *_models(data),
-        *_search(data),
-        *_support(data),
-    ]
+    """The paragraph, and the references that it cites. Each claim rests on what ran, not on what was asked for."""
+    sentences = [*_alignment(data), *_models(data), *_search(data), *_support(data)]
     told = " ".join(sentences)
-    if others := [f"{source.method} {source}" for source in data.sources if str(source) not in told]:
-        sentences.append(f"The analysis also used {_series(others)}.")
-    if data.outgroup:
-        few = len(data.outgroup) <= _MOST_LISTED
-        outgroup = _series(data.outgroup) if few else f"an outgroup of {len(data.outgroup):,} taxa"
-        sentences.append(f"The tree was rooted on {outgroup}.")
+    others = [source for source in data.sources if str(source) not in told and source != sources.SELECTION]
+    if others:
+        sentences.append(f"The analysis also used {_series([f'{source.method} {source}' for source in others])}.")
+    sentences += _final_tree(data)
     paragraph = " ".join(sentences)
     return paragraph, sorted({source.reference for source in (*_KNOWN, *data.sources) if str(source) in paragraph})
