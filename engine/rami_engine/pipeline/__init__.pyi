@@ -11,8 +11,6 @@ from .inference import Inference as Inference
 from .loci import prepare_loci as prepare_loci
 from .models import prepare_models as prepare_models
 from .mutations import BranchMutations as BranchMutations
-from .options import File as File
-from .options import InferOptions as InferOptions
 from .place import prepare_place as prepare_place
 from .resample import prepare_resample as prepare_resample
 from .simulate import prepare_simulate as prepare_simulate

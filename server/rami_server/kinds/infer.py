@@ -3,8 +3,9 @@
 import dataclasses
 
 from rami_engine.formats import read_tree
-from rami_engine.pipeline import Inference, InferOptions, Study, merged
+from rami_engine.pipeline import Inference, Study, merged
 from rami_engine.work import Progress
+from rami_options.inference import InferOptions
 from rami_protos.v1.inference_pb2 import InferRequest
 from rami_server.kinds.infer_report import report_data
 from rami_server.kinds.inputs import from_message

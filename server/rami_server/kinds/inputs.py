@@ -10,8 +10,8 @@ from google.protobuf.message import Message
 
 from rami_engine import pipeline
 from rami_engine.errors import InputError
-from rami_options.declaring import OptionError
-from rami_protos.v1.file_pb2 import File
+from rami_options.declaring import File, OptionError
+from rami_protos.v1 import file_pb2
 from rami_server.kinds.interface import JobContext, Work
 
 Options = TypeVar("Options")
@@ -37,8 +37,8 @@ def _field_types(options_class: type) -> dict[str, Any]:
 def _converted(value: Any, annotation: Any, job: JobContext) -> Any:
     if isinstance(value, str | bytes | int | float):
         return value
-    if isinstance(value, File):
-        return pipeline.File(value.name, value.sha256, lambda: job.read(value))
+    if isinstance(value, file_pb2.File):
+        return File(value.name, value.sha256, lambda: job.read(value))
     if isinstance(value, Message):
         classes = filter(dataclasses.is_dataclass, (annotation, *typing.get_args(annotation)))
         return from_message(typing.cast(type, next(classes)), value, job)
