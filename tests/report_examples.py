@@ -5,7 +5,7 @@ import numpy as np
 from rami_engine.support.summary import SearchSummary
 from rami_engine.trees.convert import to_tree
 from rami_engine.trees.tree import Tree
-from rami_server.report.data import Difficulty, PartitionModel, RankedModel, ReportData, Search, Support
+from rami_server.report.data import ReportData, Search, Support
 from tests.split_twins import random_topology
 
 AWKWARD_NAMES = [
@@ -31,7 +31,7 @@ def example_report(names, **changes):
     percent = np.random.default_rng(1).uniform(40, 130, (2, len(tree.parents))).clip(0, 100)
     percent[:, [0, *tree.tips]] = np.nan
     ranking = [
-        RankedModel(name=name, log_likelihood=-5000.0 - rank, parameters=9, score=10_300.0 + rank, weight=0.5)
+        {"name": name, "log_likelihood": -5000.0 - rank, "free_parameters": 9, "bic": 10_300.0 + rank, "weight": 0.5}
         for rank, name in enumerate(["HKY+G4", "GTR+G4"])
     ]
     searches = [
@@ -47,15 +47,25 @@ def example_report(names, **changes):
         "tree": tree,
         "log_likelihood": -5000.0,
         "partitions": [
-            PartitionModel(
-                name="all", type="dna", sites=1000, model="HKY+G4", fitted="HKY{1/4}+G4{0.5}", ranking=ranking
-            )
+            {
+                "name": "all",
+                "type": "dna",
+                "sites": 1000,
+                "model_name": "HKY+G4",
+                "model": "HKY{1/4}+G4{0.5}",
+                "candidates": ranking,
+            }
         ],
         "free_parameters": 45,
         "aic": 10_090.0,
         "aicc": np.inf,
         "bic": 10_300.0,
-        "difficulty": Difficulty(value=0.21, band="easy", advice="One search is enough.", drivers=["Many sites"]),
+        "difficulty": {
+            "difficulty": 0.21,
+            "band": "easy",
+            "advice": "One search is enough.",
+            "drivers": [{"description": "Many sites"}],
+        },
         "searches": searches,
         "summary": SearchSummary(2, 2, 4, 0.1, 1),
         "support": [

@@ -1,11 +1,2 @@
-from .characters import to_characters as to_characters
-from .composition import describe_composition as describe_composition
 from .dataset import Dataset as Dataset
 from .dataset import DataType as DataType
-from .dataset import Partition as Partition
-from .duplicates import representatives as representatives
-from .patterns import empty_patterns as empty_patterns
-from .subset import with_taxa as with_taxa
-from .subset import written_out as written_out
-from .summary import sequence_gaps as sequence_gaps
-from .summary import summarise as summarise

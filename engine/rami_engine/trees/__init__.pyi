@@ -1,10 +1,7 @@
-from .convert import to_tree as to_tree
-from .names import match_tree as match_tree
 from .names import tip_names as tip_names
 from .rooting import root_on_outgroup as root_on_outgroup
 from .rooting import unrooted as unrooted
 from .splits import last_descendants as last_descendants
-from .splits import relative_rf as relative_rf
 from .splits import tree_splits as tree_splits
 from .topology import Topology as Topology
 from .tree import Tree as Tree

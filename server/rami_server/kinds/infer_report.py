@@ -11,21 +11,19 @@ from rami_server.report import data as report
 
 
 def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, job: JobContext) -> report.ReportData:
-    options, details = found.search_options, summary["difficulty_details"]
-    criterion = summary.get("criterion", "bic")
+    options = found.search_options
     same = ("taxa", "sites", "patterns", "log_likelihood", "free_parameters", "aic", "aicc", "bic")
     return report.ReportData(
-        **{key: summary[key] for key in same},
+        **{key: summary[key] for key in (*same, "partitions", "findings")},
         alignment=alignment,
         version=VERSION,
         tree=found.tree,
-        partitions=[_report_partition(partition, criterion) for partition in summary["partitions"]],
         job=job.id,
         seconds=job.seconds,
         seed=job.seed,
         strategy=options.strategy,
         stop_rule=options.stop_rule,
-        criterion=criterion,
+        criterion=summary.get("criterion", "bic"),
         linkage=options.branches.linkage.value,
         outgroup=found.presenter.outgroup,
         root=_root(found.tree, found.presenter.outgroup),
@@ -35,17 +33,8 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
         by_regions=found.route.search == "regions",
         collapsed=found.unresolved is not None,
         constrained=options.constraint is not None,
-        difficulty=details
-        and report.Difficulty(
-            value=details["difficulty"],
-            band=details["band"],
-            advice=details["advice"],
-            drivers=[driver["description"] for driver in details["drivers"]],
-        ),
-        composition=(composition := summary.get("composition"))
-        and report.Composition(
-            advice=composition["advice"], failing=[] if composition["homogeneous"] else composition["failing"]
-        ),
+        difficulty=summary["difficulty_details"],
+        composition=summary.get("composition"),
         searches=[
             report.Search(**described, trace=job.traces.get(search.key, ()))
             for search, described in zip(found.searches, summary["searches"], strict=True)
@@ -56,7 +45,6 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
         exact=found.exact,
         sources=tuple(found.sources),
         refined_ufboot=found.options.refine_ufboot,
-        findings=summary["findings"],
         warnings=job.warnings,
         terrace=summary.get("terrace"),
         settings={"--spr-radius": str(options.spr_radius)} if options.spr_radius else {},
@@ -67,23 +55,3 @@ def _root(tree: Tree, outgroup: Sequence[str]) -> list[str]:
     """The clade that the tree is rooted on, which comes first in it, if that is only a part of the outgroup."""
     first = [tree.labels[tip] for tip in tree.tips[tree.tips <= last_descendants(tree)[1]].tolist()]
     return first if set(first) < set(outgroup) else []
-
-
-def _report_partition(partition: Mapping[str, Any], criterion: str) -> report.PartitionModel:
-    return report.PartitionModel(
-        name=partition["name"],
-        type=partition["type"],
-        sites=partition["sites"],
-        model=partition["model_name"],
-        fitted=partition["model"],
-        ranking=[
-            report.RankedModel(
-                name=candidate["name"],
-                log_likelihood=candidate["log_likelihood"],
-                parameters=candidate["free_parameters"],
-                score=candidate[criterion],
-                weight=candidate["weight"],
-            )
-            for candidate in partition.get("candidates", ())
-        ],
-    )

@@ -12,34 +12,14 @@ from rami_engine.support import SearchSummary
 from rami_engine.trees import Tree
 from rami_options.data import Data
 
+Described = Mapping[str, Any]
+"""As in the summary."""
+
 CRITERIA = {
     "bic": ("BIC", "Bayesian information criterion"),
     "aic": ("AIC", "Akaike information criterion"),
     "aicc": ("AICc", "corrected Akaike information criterion"),
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class RankedModel:
-    name: str
-    log_likelihood: float
-    parameters: int
-    score: float
-    """By the criterion that ranked the models."""
-    weight: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class PartitionModel:
-    name: str
-    type: str
-    sites: int
-    model: str
-    """The short name, as `GTR+FO+G4`."""
-    fitted: str
-    """With its values, as `--model` reads it."""
-    ranking: Sequence[RankedModel] = ()
-    """Best first. Empty if the user gave the model."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,22 +33,6 @@ class Search:
     plausible: bool | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Difficulty:
-    value: float
-    band: str
-    advice: str
-    drivers: Sequence[str] = ()
-    """A phrase for each of the features that weighed most."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Composition:
-    advice: str
-    failing: Sequence[str] = ()
-    """The most deviant first. Empty if chance explains them."""
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReportData:
     alignment: str
@@ -79,7 +43,7 @@ class ReportData:
     patterns: int
     tree: Tree
     log_likelihood: float
-    partitions: Sequence[PartitionModel]
+    partitions: Sequence[Described]
     free_parameters: int
     aic: float
     aicc: float
@@ -103,8 +67,8 @@ class ReportData:
     by_regions: bool = False
     collapsed: bool = False
     constrained: bool = False
-    difficulty: Difficulty | None = None
-    composition: Composition | None = None
+    difficulty: Described | None = None
+    composition: Described | None = None
     searches: Sequence[Search] = ()
     summary: SearchSummary | None = None
     support: Sequence[Support] = ()
@@ -115,10 +79,8 @@ class ReportData:
     refined_ufboot: bool = False
     sources: Sequence[Source] = ()
     """Of all the methods that the analysis used."""
-    findings: Sequence[Mapping[str, Any]] = ()
-    """As in the summary."""
+    findings: Sequence[Described] = ()
     warnings: Sequence[str] = ()
-    terrace: Mapping[str, Any] | None = None
-    """As in the summary."""
+    terrace: Described | None = None
     settings: Mapping[str, str] = field(default_factory=dict)
     """Further options to record, by their names on the command line."""

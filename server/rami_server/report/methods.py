@@ -32,7 +32,7 @@ def _named(taxa: Sequence[str]) -> str:
 
 
 def _alignment(data: ReportData) -> Iterator[str]:
-    given, types = data.given, {part.type for part in data.partitions}
+    given, types = data.given, {part["type"] for part in data.partitions}
     sites = counted(data.sites, "codon" if types == {"codon"} else "site")
     yield (
         f"A phylogeny was inferred from an alignment of {data.taxa:,} sequences and {sites} by maximum likelihood "
@@ -43,7 +43,7 @@ def _alignment(data: ReportData) -> Iterator[str]:
     if given.masks:
         yield "The alignment had first been masked."
     if given.drop_constant:
-        is_mixed = len({"+ASC" in part.model for part in data.partitions}) > 1
+        is_mixed = len({"+ASC" in part["model_name"] for part in data.partitions}) > 1
         yield f"Constant sites had been left out{' where the model corrects for their absence' * is_mixed}."
     if given.site_weights:
         yield "Each column counts as many times as its given weight."
@@ -60,23 +60,25 @@ def _models(data: ReportData) -> Iterator[str]:
             f"clustering {sources.RELAXED_CLUSTERING} under the {criterion}."
         )
     if len(parts) == 1:
-        yield f"The substitution model was {parts[0].model}."
+        yield f"The substitution model was {parts[0]['model_name']}."
     else:
         few = len(parts) <= _MOST_LISTED
-        models = _series([f"{part.model} for {part.name}" for part in parts]) if few else "a model for each"
+        models = _series([f"{part['model_name']} for {part['name']}" for part in parts]) if few else "a model for each"
         start = f"The {len(parts):,} partitions had"
         if not data.merged_from:
             start = f"The sites were divided into {len(parts):,} partitions with"
         yield f"{start} {data.linkage} branch lengths, and {models}."
     # Under --merge, a model that the user gave is its partition's only candidate.
-    if selected := [part for part in parts if len(part.ranking) > 1]:
+    if selected := [part for part in parts if len(part.get("candidates", ())) > 1]:
         subject = "It was" if len(parts) == 1 else "The models were"
         if len(selected) < len(parts):
             subject = f"For {len(selected):,} of the partitions, the model was"
-        before = ", before the sites' frequency profiles were added" * any("+SSF" in part.model for part in selected)
+        before = ", before the sites' frequency profiles were added" * any(
+            "+SSF" in part["model_name"] for part in selected
+        )
         how = "a fit of every candidate" if data.exhaustive else "a heuristic search of the candidates"
         yield f"{subject} selected by the {criterion}, in {how} {sources.SELECTION}{before}."
-    matrices = dict.fromkeys(part.model.partition("+")[0] for part in parts if part.type == "protein")
+    matrices = dict.fromkeys(part["model_name"].partition("+")[0] for part in parts if part["type"] == "protein")
     for matrix in matrices:
         if matrix in MIXTURES or matrix in protein_matrices():
             yield f"{matrix} is a published amino-acid model ({publication(matrix)})."
@@ -84,7 +86,8 @@ def _models(data: ReportData) -> Iterator[str]:
 
 def _search(data: ReportData) -> Iterator[str]:
     if data.difficulty:
-        yield f"The predicted difficulty of the alignment {sources.DIFFICULTY} was {data.difficulty.value:.2f}."
+        value = data.difficulty["difficulty"]
+        yield f"The predicted difficulty of the alignment {sources.DIFFICULTY} was {value:.2f}."
     score = f"{'a' if data.exact else 'an approximate'} log-likelihood of {data.log_likelihood:.2f}"
     constraint = ", under a topological constraint" * data.constrained
     if not data.searches:

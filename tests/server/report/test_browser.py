@@ -19,7 +19,7 @@ from rami.viewing.metadata import Table, add_to_page
 from rami_engine.formats.newick import parse_newick, write_newick
 from rami_engine.trees.tree import Tree
 from rami_protos.v1 import service_pb2 as pb
-from rami_server.report.data import Composition, Support
+from rami_server.report.data import Support
 from rami_server.report.page import page_so_far, report_files
 from tests.daemons import wait_until
 from tests.report_examples import AWKWARD_NAMES, example_report, tree_with_lengths
@@ -83,7 +83,9 @@ def depths(tree):
 
 
 def test_twenty_taxa_are_legible_at_once_and_names_stay_text(page, tmp_path):
-    show(page, tmp_path, example_report(NAMES, composition=Composition(advice="Some fail.", failing=AWKWARD_NAMES)))
+    finding = {"title": "Deviant composition", "text": "Some fail:", "taxa": AWKWARD_NAMES, "is_doubt": True}
+    composition = {"advice": "Some fail.", "failing": AWKWARD_NAMES, "homogeneous": False}
+    show(page, tmp_path, example_report(NAMES, findings=[finding], composition=composition))
     assert page.title() == "<b>genes</b>.fasta: Rami report"
     sections = page.locator("section").evaluate_all("all => all.map((section) => section.id)")
     assert sections == ["findings", "warnings", "tree", "difficulty", "models", "searches", "methods"]

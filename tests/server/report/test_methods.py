@@ -23,7 +23,7 @@ def test_cites_what_was_used_and_nothing_else():
 
 def test_partitions_and_published_matrices():
     data = example_report(names_of(8))
-    protein = dataclasses.replace(data.partitions[0], name="rbcL", type="protein", model="LG+G4", ranking=())
+    protein = {"name": "rbcL", "type": "protein", "model_name": "LG+G4"}
     paragraph, references = describe_methods(dataclasses.replace(data, partitions=[*data.partitions, protein]))
     assert "HKY+G4 for all and LG+G4 for rbcL. For 1 of the partitions, the model was selected" in paragraph
     assert any(reference.startswith("Le SQ") for reference in references)

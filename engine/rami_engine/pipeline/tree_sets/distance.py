@@ -28,7 +28,7 @@ def prepare_distance(options: DistanceOptions, job: Host) -> Work[NDArray[np.int
     is_comparable = shared >= min(4, taxa)
     if not is_comparable.any():
         raise InputError("No pair of trees to compare has four taxa in common. Make the names agree.")
-    if too_few := np.count_nonzero(~is_comparable):
+    if too_few := int(np.count_nonzero(~is_comparable)):
         job.warn(f"The means leave out {counted(too_few, 'pair')} of trees with fewer than four taxa in common.")
 
     def finish(distances: NDArray[np.int64]) -> Output:

@@ -1,1 +1,0 @@
-from .plan import predict_difficulty as predict_difficulty

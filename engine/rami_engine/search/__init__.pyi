@@ -1,2 +1,0 @@
-from .options import SearchOptions as SearchOptions
-from .starts import MakeStart as MakeStart
