@@ -13,8 +13,9 @@ import click
 from rami.cli.running import JobOptions, run_jobs
 from rami.cli.summaries import columns, model_names
 from rami.errors import RamiError
-from rami.result import Result, write_atomically
+from rami.result import Result, worded, write_atomically
 from rami.viewing.metadata import Table
+from rami_options.outputs import set_aside
 from rami_protos import VERSION
 from rami_protos.v1.request_pb2 import JobRequest
 from rami_protos.v1.service_pb2 import Job
@@ -31,7 +32,7 @@ def infer_many(
     rows = [_row(path, outcome) for path, outcome in zip(paths, outcomes, strict=True)]
     errors = [outcome for outcome in outcomes if isinstance(outcome, RamiError)]
     if not job.detach:
-        write_atomically(Path(job.prefix or "", "summary.tsv"), _table(rows, outcomes))
+        _write_table(Path(job.prefix or "", "summary.tsv"), _table(rows, outcomes))
     if job.json:
         results = [_entry(path, outcome) for path, outcome in zip(paths, outcomes, strict=True)]
         click.echo(json.dumps({"version": VERSION, "failed": len(errors), "results": results}))
@@ -40,6 +41,19 @@ def infer_many(
     if errors:
         click.echo(f"{len(errors):,} of {len(paths):,} alignments failed.", err=True)
         raise click.exceptions.Exit(errors[0].exit_code)
+
+
+def _write_table(path: Path, table: bytes) -> None:
+    """An earlier table is set aside, unless the new one has every result that it has."""
+
+    def results(content: bytes) -> set[tuple[bytes, ...]]:
+        rows = (line.split(b"\t") for line in content.splitlines())
+        return {tuple(row[: len(_HEADER) - 1]) for row in rows if row[1:2] not in ([b"failed"], [b"unfinished"])}
+
+    with worded(path):
+        if path.is_file() and not results(path.read_bytes()) <= results(table):
+            set_aside(str(path.with_suffix("")), [path])
+    write_atomically(path, table)
 
 
 def _row(path: str, outcome: Result | Job | RamiError) -> list[str]:

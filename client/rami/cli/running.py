@@ -1,5 +1,6 @@
 """What every job command does: connect, submit, show progress, and write the result."""
 
+import dataclasses
 import json
 import os
 import sys
@@ -52,7 +53,7 @@ def run_job(
             return None
         result = follow(client, job, request, Display(quiet=job.quiet, verbose=job.verbose, warns=False))
     if write:
-        _refuse_to_overwrite_input(request, result, prefix)
+        result = _sparing_inputs(request, result, prefix)
     result, warnings = with_metadata(result, metadata)
     deliver(result, prefix if write else None, job, describe)
     print_warnings(warnings)
@@ -163,12 +164,14 @@ def check_writable(prefix: str) -> None:
         raise InputError(f"Cannot write in {Path(prefix).absolute().parent}. Choose another place with --prefix.")
 
 
-def _refuse_to_overwrite_input(request: JobRequest, result: Result, prefix: str) -> None:
-    # A tree or a model is rightly replaced by its refitted self. Sequences and sets of trees are not.
+def _sparing_inputs(request: JobRequest, result: Result, prefix: str) -> Result:
+    # A tree or a model rightly gives way to its refitted self, and is set aside. Sequences and sets of trees do not.
     outputs = {os.path.realpath(f"{prefix}.{name}") for name in result.files.keys() - {"tree.nwk", "model.txt"}}
-    for file in files_in(request):
-        if os.path.realpath(file.name) in outputs:
-            raise InputError(f"The output would replace the input {file.name}. Choose another --prefix.")
+    inputs = {os.path.realpath(file.name): file.name for file in files_in(request)}
+    for path in outputs & inputs.keys():
+        raise InputError(f"The output would replace the input {inputs[path]}. Choose another --prefix.")
+    # An input may be a link to a file of the earlier set.
+    return dataclasses.replace(result, inputs=(*result.inputs, *map(os.path.basename, inputs)))
 
 
 def _distinct_stems(names: Sequence[str]) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any, get_type_hints
 
 from rami_engine import pipeline
 from rami_engine.alignment.dataset import DataType
-from rami_engine.library.keywords import RunOptions, read_options
+from rami_engine.library.keywords import RunOptions, file_names, read_options
 from rami_engine.library.result import Result, Update
 from rami_engine.library.session import Session
 from rami_engine.library.sources import Sequences, Source
@@ -141,5 +141,6 @@ def _run(
         memory=memory_budget() if run.memory is None else run.memory,
         time_limit=run.time_limit,
         on_progress=on_progress,
+        inputs=list(file_names(options)),
     )
     return session.run(lambda host: prepare(options, host))

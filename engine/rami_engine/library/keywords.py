@@ -1,12 +1,12 @@
 """From the keywords of the library's functions to options."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
 from rami_engine.library.sources import alignment_source, as_file
-from rami_options.declaring import OptionError, Options, field
+from rami_options.declaring import File, OptionError, Options, field
 from rami_options.keywords.reading import Filled, from_keywords, unknown_keyword
 
 
@@ -31,3 +31,13 @@ def read_options(options_class: type[Filled], keywords: Mapping[str, Any]) -> Fi
         return from_keywords(options_class, {**keywords, "concatenate": True}, as_file)
     except OptionError as error:
         raise InputError(str(error)) from None
+
+
+def file_names(value: Any) -> Iterator[str]:
+    """Of the files at any depth of some options."""
+    if isinstance(value, File):
+        yield value.name
+    elif isinstance(value, Options | Mapping | tuple):
+        parts = vars(value) if isinstance(value, Options) else value
+        for part in parts.values() if isinstance(parts, Mapping) else parts:
+            yield from file_names(part)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rami_options.outputs import write_outputs
+
 
 @dataclass(frozen=True, kw_only=True)
 class Update:
@@ -30,6 +32,7 @@ class Result:
     summary: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
     """By what follows the prefix, as in "tree.nwk"."""
+    _inputs: tuple[str, ...] = ()
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -48,15 +51,6 @@ class Result:
         return f"Result({', '.join(f'{key}={self.summary[key]!r}' for key in keys)})"
 
     def write(self, prefix: str | os.PathLike[str]) -> list[Path]:
-        """Write each file as PREFIX.NAME, atomically. The summary comes last, so that it vouches for the others."""
-        paths = []
-        for name, content in (self.files | {"json": json.dumps(self.summary, indent=2).encode() + b"\n"}).items():
-            path = Path(f"{os.fspath(prefix)}.{name}")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            temporary = path.with_name(f".rami-{os.urandom(6).hex()}.part")
-            try:
-                temporary.write_bytes(content)
-                paths.append(temporary.replace(path))
-            finally:
-                temporary.unlink(missing_ok=True)
-        return paths
+        """Write each file as PREFIX.NAME. Another job's files there go into PREFIX.earlier, and a warning says so."""
+        summary = json.dumps(self.summary, indent=2).encode() + b"\n"
+        return write_outputs(os.fspath(prefix), self.files | {"json": summary}, self._inputs)

@@ -2,9 +2,10 @@
 
 import functools
 import math
+import os
 import queue
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from rami_engine.alignment.dataset import DataType
@@ -64,7 +65,10 @@ class Session:
         memory: int,
         time_limit: float | None,
         on_progress: Callable[[Update], None] | None,
+        inputs: Sequence[str] = (),
     ) -> None:
+        """`inputs` are the paths of the input files."""
+        self._inputs = sorted(inputs, key=len, reverse=True)
         self.seed, self.data_type, self.memory_budget = seed, data_type, memory
         self._threads, self._on_progress = threads, on_progress
         self._began = time.monotonic()
@@ -141,6 +145,8 @@ class Session:
     def _note(self, note: Note) -> None:
         # Nothing is saved here, so there is nothing to go on from.
         message = note.message.removesuffix(f" {GO_ON}")
+        for path in self._inputs if os.sep in message else ():
+            message = message.replace(path, os.path.basename(path))
         if note.warning and message not in self._warnings:
             self._warnings.append(message)
         self._lines.append(f"[{self._seconds:9.2f} s] {'Warning: ' * note.warning}{message or note.stage}\n")
@@ -182,6 +188,6 @@ class Session:
         self._flush()
         summary = {**output.summary, "seconds": self._seconds, "warnings": self._warnings, "complete": complete}
         files = {**output.files, "log": "".join(self._lines)}
-        return Result(
-            native(summary), {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
-        )
+        summary["outputs"] = [*files, "json"]
+        encoded = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+        return Result(native(summary), encoded, tuple(map(os.path.basename, self._inputs)))

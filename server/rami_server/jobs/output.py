@@ -18,7 +18,7 @@ _INDENTED_CHARACTERS = 1 << 18
 def render(output: Output, job: Job, warnings: Sequence[str], *, complete: bool) -> dict[str, bytes]:
     """The result's files by name, with the summary and the log."""
     common = {"job": job.id, "version": VERSION, "seconds": job.seconds, "warnings": warnings, "complete": complete}
-    common["method_version"] = job.row.method
+    common |= {"method_version": job.row.method, "outputs": [*output.files, "log", SUMMARY]}
     lines = [f"Rami {VERSION}: {job.row.kind} {first_alias(job.request)}, job {job.id}, seed {job.request.seed}\n"]
     lines += [
         f"[{event.seconds:9.2f} s] {'Warning: ' * event.warning}{event.message or event.stage}\n"
