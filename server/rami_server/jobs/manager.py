@@ -31,6 +31,7 @@ from rami_server.store.records import JobRow, StoredJob
 RUNNING_JOBS = 10_000
 CRASHES = 3
 PAGE_SIZE = 1000
+_WORTH_FREEING_BYTES = 1 << 20
 _OFFSHOOT_SECONDS = 60.0
 """An offshoot's result is kept for at least this long, if its caller does not fetch it."""
 
@@ -41,8 +42,10 @@ class Manager:
         # Events that a killed daemon sent but never wrote must not lend their numbers to new ones.
         self._sequence = itertools.count(((self.store.record_start() - 1) << 32) + 1)
         self.files.sweep()
+        self._database = database
+        database.free_disk(_WORTH_FREEING_BYTES)
         self.runner = Runner(scheduler, self.files, database)
-        self.writer = Writer(self.store, self.runner)
+        self.writer = Writer(self.store, self.runner, database)
         self.offshoots: dict[str, Job] = {}
         """By token, for the callers whose time limit passed while others wanted the job to go on."""
         self._locks: WeakValueDictionary[str, threading.RLock] = WeakValueDictionary()
@@ -164,6 +167,7 @@ class Manager:
                 self.runner.withdraw(job)
                 job.erase()
             self.files.release(id, [file.sha256 for file in files_in(job.request)])
+        self._database.free_disk()
 
     def expire(self, job: Job) -> None:
         """Give the callers whose time limit has passed their result. The job goes on if others want it to."""

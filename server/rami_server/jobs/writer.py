@@ -8,6 +8,7 @@ from contextlib import suppress
 from rami_server.errors import Stopping, StorageError
 from rami_server.jobs.job import Job
 from rami_server.jobs.runner import Runner
+from rami_server.store.database import Database
 from rami_server.store.jobs import JobStore
 from rami_server.store.records import Change
 
@@ -20,14 +21,14 @@ _log = logging.getLogger(__name__)
 
 
 class Writer:
-    def __init__(self, store: JobStore, runner: Runner) -> None:
+    def __init__(self, store: JobStore, runner: Runner, database: Database) -> None:
         self.jobs: dict[str, Job] = {}
         """A job that is here is newer than the store's copy, or the same."""
         self.fault = ""
         """Why nothing can be written at present. Meanwhile no unit runs, so that no work is at risk."""
         self.checkpoints = 0
         self.checkpoint_seconds = 0.0
-        self._store, self._runner = store, runner
+        self._store, self._runner, self._database = store, runner, database
         self._backlog: list[tuple[Job, Change]] = []
         self._jobs_lock = threading.Lock()
         self._flush_lock = threading.Lock()
@@ -63,13 +64,16 @@ class Writer:
         self._runner.collect(self.jobs)
         jobs = self.snapshot()
         self._backlog += [(job, change) for job in jobs if (change := job.take_change())]
-        if self._backlog:
-            try:
+        try:
+            if self._backlog:
                 self._store.apply([change for _, change in self._backlog])
-            except StorageError as error:
-                self._set_fault(f"{error} Work is on hold, and goes on by itself once it can be saved.")
-                raise
-            self._set_fault("")
+            else:
+                self._database.keep_in_place()
+        except StorageError as error:
+            self._set_fault(f"{error} Work is on hold, and goes on by itself once it can be saved.")
+            raise
+        self._set_fault("")
+        if self._backlog:
             saved = [job for job, change in self._backlog if change.checkpoint]
             for job in saved:
                 job.saved_at = time.time()

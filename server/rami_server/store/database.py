@@ -2,12 +2,15 @@
 
 import errno
 import fcntl
+import logging
 import os
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any, cast
 
 import sqlalchemy
 from sqlalchemy import Connection
@@ -16,7 +19,7 @@ from sqlalchemy.exc import DBAPIError
 from rami_protos import VERSION
 from rami_protos.filesystems import is_local
 from rami_server.errors import StorageError
-from rami_server.store import schema
+from rami_server.store import rescue, schema
 
 _BUSY_SECONDS = 0.5
 _CHECKED_BYTES = 128 << 20
@@ -25,6 +28,11 @@ _LOCK_FAILURES = frozenset(
     getattr(sqlite3, f"SQLITE_IOERR_{name}") for name in ("LOCK", "RDLOCK", "UNLOCK", "CHECKRESERVEDLOCK", "SHMLOCK")
 )
 _MIGRATIONS = Path(__file__).with_name("migrations")
+_INCREMENTAL = 2
+"""The mode of `auto_vacuum` in which free pages are given back on request."""
+_PAGES_AT_ONCE = 2048
+
+_log = logging.getLogger(__name__)
 
 
 class Database:
@@ -38,18 +46,12 @@ class Database:
             if not self._has_locks:
                 with closing(self._open(alone=True)) as connection:
                     connection.execute("PRAGMA journal_mode = delete")  # It may have come from a disk with locks.
-            engine = sqlalchemy.create_engine("sqlite://", creator=self._connect, poolclass=sqlalchemy.NullPool)
-            self._writer, self._reader = engine.connect(), engine.connect()
-            # WAL needs memory that all users of the file share, which NFS, Lustre, GPFS and their like cannot give.
-            wanted = "wal" if self._has_locks and is_local(path) else "delete"
-            mode = self._writer.exec_driver_sql(f"PRAGMA journal_mode = {wanted}").scalar()
-            self._writer.commit()
+            mode = self._connect_both()
         self._write_lock = threading.Lock()
         # With a rollback journal, a reader and the writer would lock each other out.
         self._read_lock = threading.Lock() if mode == "wal" else self._write_lock
         if revision != schema.REVISION:
-            with self.writing() as connection:
-                migrate(connection) if revision else _create(connection)
+            self._change_schema(migrate if revision else _create)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -60,11 +62,7 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One transaction. It is on disk when the block ends."""
-        with self._write_lock, self._worded():
-            if self._damage:
-                raise StorageError(self._damage)
-            if not self._is_ours():
-                raise StorageError(f"The lock on {self.path} has been removed, or another Rami has taken it.")
+        with self._right_to_write():
             try:
                 with self._writer.begin():
                     self._writer.exec_driver_sql("BEGIN IMMEDIATE")
@@ -73,13 +71,87 @@ class Database:
                 self._writer.connection.rollback()  # A COMMIT that finds the file locked leaves the transaction open.
                 raise
 
+    def keep_in_place(self) -> None:
+        """Write the database anew if one of its files has been deleted or replaced. Each write begins so too."""
+        if rescue.missing(self._files) and not self._damage and self._is_ours():
+            with self._right_to_write():
+                pass
+
+    def free_disk(self, least_bytes: int = 1) -> None:
+        """Give the pages of what was deleted back to the filesystem. A fault leaves them for later use."""
+        try:
+            with self._outside_transaction() as connection:
+                if _pragma(connection, "freelist_count") * _pragma(connection, "page_size") < least_bytes:
+                    return
+                if _pragma(connection, "auto_vacuum") != _INCREMENTAL:
+                    # The first release's database takes this mode only by being rebuilt.
+                    connection.executescript(f"PRAGMA auto_vacuum = {_INCREMENTAL}; VACUUM")
+                pages = _pragma(connection, "freelist_count")
+            for _ in range(0, pages, _PAGES_AT_ONCE):
+                with self._outside_transaction() as connection:
+                    connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE})")
+                time.sleep(0.001)  # Locks are not fair, and checkpoints must get their turn.
+            with self._outside_transaction() as connection:
+                connection.executescript("PRAGMA wal_checkpoint(TRUNCATE)")
+        except StorageError as error:
+            _log.warning("The space of deleted jobs stays in the database, for new ones. %s", error)
+
     def close(self) -> None:
         if not self._is_ours():
             return  # Closing would fold in and remove a write-ahead log that may be another daemon's by now.
+        with suppress(StorageError):
+            self.keep_in_place()
         with self._read_lock:
             self._reader.close()
         with self._write_lock:
             self._writer.close()
+
+    @contextmanager
+    def _right_to_write(self) -> Iterator[None]:
+        with self._write_lock, self._worded():
+            if self._damage:
+                raise StorageError(self._damage)
+            if not self._is_ours():
+                raise StorageError(f"The lock on {self.path} has been removed, or another Rami has taken it.")
+            if rescue.missing(self._files):
+                self._rescue()
+            yield
+
+    @contextmanager
+    def _outside_transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._right_to_write():
+            yield _driver(self._writer)
+
+    def _rescue(self) -> None:
+        with nullcontext() if self._read_lock is self._write_lock else self._read_lock:
+            with rescue.written_anew(_driver(self._writer), self._files, self._has_locks):
+                self._reader.close()
+                self._writer.close()
+            self._connect_both()
+
+    def _change_schema(self, change: Callable[[Connection], None]) -> None:
+        # A batch migration drops a table and makes it anew. With foreign keys on, the drop would delete by cascade
+        # all that refers to its rows. The pragma does nothing inside a transaction.
+        _driver(self._writer).execute("PRAGMA foreign_keys = OFF")
+        with self.writing() as connection:
+            change(connection)
+            if broken := connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+                raise StorageError(f"Upgrading {self.path} would leave rows of {broken[0]} astray. It is untouched.")
+        _driver(self._writer).execute("PRAGMA foreign_keys = ON")
+
+    def _connect_both(self) -> str:
+        """Gives the journal's mode."""
+        engine = sqlalchemy.create_engine("sqlite://", creator=self._connect, poolclass=sqlalchemy.NullPool)
+        self._writer, self._reader = engine.connect(), engine.connect()
+        connection = _driver(self._writer)
+        if not _pragma(connection, "page_count"):
+            connection.execute(f"PRAGMA auto_vacuum = {_INCREMENTAL}")
+        # WAL needs memory that all users of the file share, which NFS, Lustre, GPFS and their like cannot give.
+        mode = _pragma(connection, f"journal_mode = {'wal' if self._has_locks and is_local(self.path) else 'delete'}")
+        for each in (self._writer, self._reader):
+            _pragma(_driver(each), "schema_version")  # A first read opens the log.
+        self._files = rescue.in_use(self.path, has_log=mode == "wal")
+        return mode
 
     def _open(self, mode: str = "rw", timeout: float = _BUSY_SECONDS, *, alone: bool = False) -> sqlite3.Connection:
         # Without locks, the daemon's lease keeps other processes out, and a thread lock keeps its connections apart.
@@ -91,7 +163,8 @@ class Database:
 
     def _connect(self) -> sqlite3.Connection:
         connection = self._open()
-        for pragma in ("foreign_keys = ON", "synchronous = FULL", f"journal_size_limit = {32 << 20}"):
+        # With a rollback journal, a commit is the journal's removal, and only EXTRA syncs that. In WAL it is FULL.
+        for pragma in ("foreign_keys = ON", "synchronous = EXTRA", f"journal_size_limit = {32 << 20}"):
             connection.execute(f"PRAGMA {pragma}")
         return connection
 
@@ -140,6 +213,14 @@ class Database:
             else:
                 message = f"Cannot use the database {self.path}: {cause}."
             raise StorageError(message) from None
+
+
+def _driver(connection: Connection) -> sqlite3.Connection:
+    return cast(sqlite3.Connection, connection.connection.driver_connection)
+
+
+def _pragma(connection: sqlite3.Connection, pragma: str) -> Any:
+    return connection.execute(f"PRAGMA {pragma}").fetchall()[0][0]
 
 
 def migrate(connection: Connection) -> None:

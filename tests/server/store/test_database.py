@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -27,6 +28,31 @@ def test_the_migrations_lead_to_the_schema():
         context = MigrationContext.configure(connection)
         assert context.get_current_revision() == schema.REVISION
         assert compare_metadata(context, schema.metadata) == []
+
+
+BATCH_MIGRATION = """
+from alembic import op
+
+revision, down_revision = "next", "{}"
+
+def upgrade():
+    with op.batch_alter_table("jobs", recreate="always") as batch:
+        batch.drop_column("notes")
+"""
+
+
+def test_a_batch_migration_keeps_what_refers_to_the_table(tmp_path, monkeypatch):
+    with closing(Database(tmp_path / "db")) as database:
+        JobStore(database).apply([Change("a", row=ROW, request=b"", output={"tree.nwk": b"();"})])
+    migrations = shutil.copytree(Path(schema.__file__).with_name("migrations"), tmp_path / "migrations")
+    (migrations / "versions" / "next_batch.py").write_text(BATCH_MIGRATION.format(schema.REVISION))
+    monkeypatch.setattr("rami_server.store.database._MIGRATIONS", migrations)
+    monkeypatch.setattr(schema, "REVISION", "next")
+    with closing(Database(tmp_path / "db")) as database:
+        store = JobStore(database)
+        assert store.output("a") == {"tree.nwk": b"();"}
+        store.apply([Change("a", erase=True)])
+        assert store.output("a") == {}
 
 
 def test_a_unit_keeps_only_its_latest_state_or_its_result(tmp_path):
@@ -69,6 +95,8 @@ def test_on_a_network_filesystem_a_reader_delays_a_write_and_loses_none(tmp_path
     changes = [Change("a", row=ROW, request=b"")]
     with closing(Database(tmp_path / "db")) as database, closing(sqlite3.connect(tmp_path / "db")) as other:
         assert other.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+        with database.writing() as connection:
+            assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 3  # EXTRA
         other.execute("BEGIN")
         other.execute("SELECT * FROM jobs").fetchall()
         with pytest.raises(StorageError, match="locked"):
