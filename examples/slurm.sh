@@ -22,9 +22,12 @@ pass_on() {
 trap 'pass_on USR1' USR1
 trap 'pass_on TERM' TERM
 
+# Some versions of Slurm set SLURM_NTASKS only if --ntasks was given.
+ranks=${SLURM_NTASKS:-$((${SLURM_JOB_NUM_NODES:-1} * ${SLURM_NTASKS_PER_NODE:-1}))}
+
 # In the background, because bash runs no trap while a command is in the foreground. The same command resumes from
 # PREFIX.rami.sqlite, so do not give --redo.
-mpiexec --bind-to none -n "$SLURM_NTASKS" rami infer "$@" &
+mpiexec --bind-to none -n "$ranks" rami infer "$@" &
 launcher=$!
 
 # A signal ends a wait early.

@@ -1,6 +1,7 @@
 """The Slurm script and the systemd unit. Neither a real Slurm nor a running systemd takes part."""
 
 import configparser
+import os
 import shlex
 import shutil
 import signal
@@ -42,6 +43,15 @@ def test_the_slurm_script_saves_on_each_signal_and_requeues_on_the_warning(site,
 
     assert site.outcome(start()) == expected
     assert calls.read_text() == "requeue 4711\n"
+
+
+def test_the_slurm_script_counts_its_tasks_if_slurm_does_not(site):
+    (site.folder / "mpiexec").write_text('#!/bin/sh\necho "$@"\n')
+    (site.folder / "mpiexec").chmod(0o755)
+    site.environment.pop("SLURM_NTASKS", None)
+    slurm = {"SLURM_JOB_NUM_NODES": "3", "SLURM_NTASKS_PER_NODE": "2", "PATH": f"{site.folder}:{os.environ['PATH']}"}
+    output, errors = site.start(EXAMPLES / "slurm.sh", "x.fa", env=slurm).communicate(timeout=60)
+    assert output.endswith("-n 6 rami infer x.fa\n"), errors
 
 
 @pytest.fixture

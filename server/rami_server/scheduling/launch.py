@@ -1,5 +1,6 @@
 """Makes the scheduler that suits how this process was started: alone, or as one of several MPI ranks."""
 
+import array
 import ctypes
 import os
 import sys
@@ -84,5 +85,15 @@ def _start_mpi(ranks: int) -> Any:
         raise InputError(
             f"Rami was started as {ranks} ranks, but its MPI library ({vendor}) sees {size}. Use the mpiexec of that "
             "library, or give srun the right --mpi option. If the processes are meant to work apart, set RAMI_MPI=off."
+        )
+    # The library may grant less than was asked for, and to each rank another level. All must refuse, or none.
+    granted = array.array("i", [MPI.Query_thread()])
+    MPI.COMM_WORLD.Allreduce(MPI.IN_PLACE, granted, MPI.MIN)
+    if granted[0] < MPI.THREAD_SERIALIZED:
+        vendor = MPI.get_vendor()[0]
+        MPI.Finalize()
+        raise InputError(
+            f"Rami's threads take turns to call MPI, but the library ({vendor}) does not grant MPI_THREAD_SERIALIZED. "
+            "Load one that was built with threads, and unset MPI4PY_RC_THREAD_LEVEL and MPI4PY_RC_THREADS."
         )
     return MPI

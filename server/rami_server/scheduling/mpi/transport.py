@@ -3,6 +3,7 @@
 Blocking MPI calls spin, so nothing here waits for work to arrive: callers poll, and sleep in between.
 """
 
+import os
 import threading
 import time
 from enum import IntEnum
@@ -12,6 +13,8 @@ from mpi4py import MPI
 
 from rami_server.scheduling.mpi import mail, windows
 from rami_server.scheduling.mpi.mail import LARGEST_MESSAGE
+
+_ABORT_SECONDS = 5.0
 
 
 class Tag(IntEnum):
@@ -23,7 +26,7 @@ class Tag(IntEnum):
 
 
 class Transport:
-    """One rank's end. Making it and closing it are collective. A thread holds `lock` to do all else but `send`."""
+    """One rank's end. Making and closing it are collective. A thread holds `lock` for all but `send` and `abort`."""
 
     def __init__(self, comm: MPI.Intracomm, threads: int, window_bytes: int) -> None:
         """With no `window_bytes`, claims and reports are messages."""
@@ -87,4 +90,8 @@ class Transport:
 
     def abort(self) -> None:
         """End all ranks. The others would otherwise wait for this one for ever."""
-        self._comm.Abort(1)
+        # The library allows one call at a time. A thread that is stuck in one must not keep the ranks alive, and a
+        # launcher ends them all when one exits without a word.
+        if self.lock.acquire(timeout=_ABORT_SECONDS):
+            self._comm.Abort(1)
+        os._exit(1)

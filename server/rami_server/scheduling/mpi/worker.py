@@ -184,8 +184,7 @@ class _TeamListener(Listener):
     def failed(self, error: Exception, checkpoint: Checkpoint) -> None:
         # Rank 0 waits inside a kernel, which no error can leave.
         _log.error("A rank has failed in a team", exc_info=error)
-        with self._transport.lock:
-            self._transport.abort()
+        self._transport.abort()
 
 
 class _LeaseListener(Listener):
