@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import signal
 import sys
@@ -12,6 +11,7 @@ from typing import NoReturn
 import click
 
 from rami.cli.batch import first_rank_only
+from rami.cli.streams import guard_streams
 from rami.errors import RamiError
 
 INTERRUPTED = 130
@@ -35,19 +35,22 @@ def run_guarded(function: Callable[[], object]) -> int:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    output = guard_streams()
     with first_rank_only():
         for number in STOP_SIGNALS:
             signal.signal(number, _interrupt)
-        return _exit_code(function)
+        code = _exit_code(function)
+    sys.stdout.flush()
+    if output and output.fault:
+        if not isinstance(output.fault, BrokenPipeError):
+            print(f"Error: Cannot write to standard output: {output.fault.strerror}.", file=sys.stderr)
+        return code or 1
+    return code
 
 
 def _exit_code(function: Callable[[], object]) -> int:
     try:
         code = function()
-        sys.stdout.flush()
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -57,7 +60,4 @@ def _exit_code(function: Callable[[], object]) -> int:
     except (Interrupted, click.Abort):
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     return code if isinstance(code, int) else 0
