@@ -13,7 +13,7 @@ TOY_ENVIRONMENT = {"PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
 
 
 class Toy:
-    """Counts steps until `release`. A script may also say: chatter, compiles, crashes, naps, raises, refusal."""
+    """Counts steps until `release`. A script may also say: chatter, compiles, crashes, hogs, naps, raises, refusal."""
 
     def __init__(self, folder, name="toy", *, held=True, **script):
         self.path, self._gate, self._tally = (folder / f"{name}.{suffix}" for suffix in ("toy", "gate", "tally"))

@@ -35,7 +35,7 @@ from rami_server.service import Service
 from rami_server.store.database import Database
 
 _SERVICE = pb.DESCRIPTOR.services_by_name["Rami"].full_name
-_OPTIONS = [("grpc.so_reuseport", 0), ("grpc.http2.min_ping_interval_without_data_ms", 10_000)]
+_OPTIONS = [("grpc.so_reuseport", 0), ("grpc.http2.min_ping_interval_without_data_ms", 250)]
 _TICK_SECONDS = 0.1
 _LAST_YIELD_SECONDS = 0.2
 _SWITCH_SECONDS = 0.001

@@ -1,9 +1,11 @@
 """Makes calls that survive the loss of the daemon, and turns gRPC's errors into Rami's."""
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import grpc
@@ -21,11 +23,17 @@ Answer = TypeVar("Answer")
 _GRACE_SECONDS = 2.0
 _TRIES = 3
 _POLL_SECONDS = 0.1
-_PROBE_SECONDS = 10.0
+_DEADLINE_SECONDS = 30.0
+_PROBES = 2
+"""A call that meets silence is followed by this many probes. Each takes an equal share of the deadline."""
 
 
 class NoDaemon(DaemonError):
     """Nothing listens at the address."""
+
+
+class Silent(DaemonError):
+    """Something listens at the address, but does not answer."""
 
 
 class UnknownFile(InputError):
@@ -60,6 +68,7 @@ class Connection:
             self.metadata.append(("authorization", f"Bearer {endpoint.token}"))
         self._start = start
         self._patience = patience
+        self._silence = _deadline() / (1 + _PROBES)
         self._lock = threading.RLock()
         self._channel: grpc.Channel | None = None
         self._stub: Any = None
@@ -75,7 +84,7 @@ class Connection:
     def stub(self, start: bool = True) -> Any:
         with self._lock:
             if self._stub is None:
-                self._channel = self.endpoint.open(start and self._start)
+                self._channel = self.endpoint.open(start and self._start, self._silence)
                 if self._channel is None:
                     raise NoDaemon(f"No daemon runs at {self.endpoint.name}.")
                 self._stub = RamiStub(self._channel)
@@ -115,7 +124,7 @@ class Connection:
 
     def status(self, *, start: bool = False) -> pb.Status:
         def ask(stub: Any) -> pb.Status:
-            return stub.GetStatus(pb.GetStatusRequest(), metadata=self.metadata, timeout=_PROBE_SECONDS)
+            return stub.GetStatus(pb.GetStatusRequest(), metadata=self.metadata, timeout=self._silence)
 
         return self.once(ask, start=start)
 
@@ -124,12 +133,15 @@ class Connection:
         self._wait_for_daemon(loss, start_after=math.inf if loss.stopping else _GRACE_SECONDS)
 
     def _wait_for_daemon(self, loss: Lost, start_after: float) -> None:
-        began = time.monotonic()
+        began, silences = time.monotonic(), 0
         while True:
             waited = time.monotonic() - began
             try:
                 self.status(start=waited >= start_after)
                 return
+            except Silent:
+                if (silences := silences + 1) == _PROBES:
+                    raise
             except (Lost, NoDaemon, DiedAtStart):
                 if waited >= self._patience:
                     raise loss from None
@@ -141,7 +153,7 @@ class Connection:
             return _ERRORS.get(reason, DaemonError)(error.details())
         if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
             return LimitError(error.details())
-        if code not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+        if code not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED):
             return DaemonError(f"The daemon at {self.endpoint.name} gave no answer: {code.name}, {error.details()}")
         with self._lock:
             # Other threads may still be in calls on the channel, so it is dropped and not closed.
@@ -149,11 +161,24 @@ class Connection:
             self.losses += 1
         if reason == pb.STOPPING:
             return Lost(error.details(), stopping="restart" not in details)
+        if code == grpc.StatusCode.DEADLINE_EXCEEDED:
+            return Silent(
+                f"The daemon at {self.endpoint.name} does not answer: it is frozen, or out of reach. Its jobs are "
+                "saved, and the same command goes on once the daemon runs again or has been killed."
+            )
         if not self._reached and "failed to connect" in error.details() + error.debug_error_string():
             return NoDaemon(f"No daemon answers at {self.endpoint.name}: {error.details()}")
         if not self._reached and "resol" in error.details():
             return NoDaemon(f"Cannot find the host of {self.endpoint.name}.")
         return Lost(f"The daemon at {self.endpoint.name} went away. Its jobs go on when it is back.", stopping=False)
+
+
+def _deadline() -> float:
+    text = os.environ.get("RAMI_DEADLINE_SECONDS") or str(_DEADLINE_SECONDS)
+    with suppress(ValueError):
+        if 3 <= float(text) <= 86400:
+            return float(text)
+    raise InputError(f"RAMI_DEADLINE_SECONDS is {text!r}. Give a number from 3 to 86400.")
 
 
 def _reason(error: Any) -> tuple[int, dict[str, str]]:

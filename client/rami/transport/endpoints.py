@@ -16,7 +16,22 @@ from rami_protos.addresses import is_listening, is_loopback, unix_address
 
 # With a pool of its own, a new channel connects at once, and does not inherit an old one's back-off.
 _OPTIONS = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
-_KEEPALIVE = [("grpc.keepalive_time_ms", 20_000), ("grpc.http2.max_pings_without_data", 0)]
+
+
+def _options(silence: float) -> list[tuple[str, int]]:
+    """A call fails once the daemon has not answered for about this long, however long the call may rightly take.
+
+    gRPC's own threads answer pings, so a daemon that is busy does, and only one that is frozen or cut off does not.
+    """
+    half = int(1000 * silence / 2)
+    return [
+        *_OPTIONS,
+        ("grpc.keepalive_time_ms", half),
+        ("grpc.keepalive_timeout_ms", half),
+        ("grpc.http2.ping_timeout_ms", 12 * half),
+        ("grpc.http2.max_pings_without_data", 0),
+        ("grpc.min_reconnect_backoff_ms", 2 * half + 1000),  # The time that connecting may take: longer than a probe.
+    ]
 
 
 class Endpoint(ABC):
@@ -25,8 +40,8 @@ class Endpoint(ABC):
     token = ""
 
     @abstractmethod
-    def open(self, start: bool) -> grpc.Channel | None:
-        """A channel, or None if no daemon listens. `start`: one may be started."""
+    def open(self, start: bool, silence: float) -> grpc.Channel | None:
+        """A channel, or None if no daemon listens. `start`: one may be started. `silence`: see `_options`."""
 
     def close(self) -> None:  # noqa: B027 - only a private daemon ends with its client
         """The client has done."""
@@ -44,13 +59,13 @@ class SharedDaemon(Endpoint):
         self.name = str(home.folder)
         self.address = unix_address(home.socket)
 
-    def open(self, start: bool) -> grpc.Channel | None:
+    def open(self, start: bool, silence: float) -> grpc.Channel | None:
         self.home.check()
         if not is_listening(str(self.home.socket)):
             if not start:
                 return None
             launch.start_shared(self.home)
-        return grpc.insecure_channel(self.address, _OPTIONS)
+        return grpc.insecure_channel(self.address, _options(silence))
 
     def wait_for_exit(self) -> None:
         # The last thing that a daemon does is to remove its lock.
@@ -68,9 +83,9 @@ class PrivateDaemon(Endpoint):
         self.address = unix_address(self._socket)
         self._process = launch.start_private(launch.place_arguments(database.absolute(), self._socket))
 
-    def open(self, start: bool) -> grpc.Channel:
+    def open(self, start: bool, silence: float) -> grpc.Channel:
         if self._process.poll() is None and is_listening(str(self._socket)):
-            return grpc.insecure_channel(self.address, _OPTIONS)
+            return grpc.insecure_channel(self.address, _options(silence))
         self.close()
         advice = f"The work is saved in {self.name}; the same command resumes it."
         if self._process.returncode == 0:
@@ -107,10 +122,10 @@ class RemoteDaemon(Endpoint):
         if ca_file or address.startswith("tls://") or not is_loopback(self._target):
             self._credentials = grpc.ssl_channel_credentials(_read(ca_file) if ca_file else None)
 
-    def open(self, start: bool) -> grpc.Channel:
+    def open(self, start: bool, silence: float) -> grpc.Channel:
         if self._credentials:
-            return grpc.secure_channel(self._target, self._credentials, _OPTIONS + _KEEPALIVE)
-        return grpc.insecure_channel(self._target, _OPTIONS + _KEEPALIVE)
+            return grpc.secure_channel(self._target, self._credentials, _options(silence))
+        return grpc.insecure_channel(self._target, _options(silence))
 
 
 def _read(path: str | os.PathLike[str]) -> bytes:

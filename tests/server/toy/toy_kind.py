@@ -41,6 +41,7 @@ class ToyUnit(Unit):
                 yield Progress(f"step {state['steps']}.{line} " + "." * 1000)
             yield Progress(log_likelihood=-1e6 + state["steps"], topology=TREE)
         time.sleep(script.get("nap", 0))
+        ctypes.PyDLL(None).sleep(script.get("hogs", 0))  # With the GIL.
         if script.get("crashes"):
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             ctypes.string_at(0)
