@@ -41,6 +41,8 @@ class Partition:
     """[site]. The pattern of each of this partition's sites."""
     ordered: bool = False
     """Whether the file says that a state changes to its neighbours only."""
+    corrected: bool = False
+    """Whether a model that Rami chooses for it gets the correction for absent constant sites."""
     genetic_code: int = 0
     """Codons only: NCBI's number of the code, whose sense codons are the states."""
     coding_columns: NDArray[np.int64] | None = None
@@ -55,6 +57,12 @@ class Partition:
         partition = cls.__new__(cls)
         vars(partition).update(name=name, type=DataType.DNA, states=4, columns=columns, differences=differences)
         vars(partition).update(weights=np.bincount(site_patterns), site_patterns=site_patterns)
+        return partition
+
+    def as_corrected(self) -> "Partition":
+        """Unlike `dataclasses.replace`, this keeps the differences."""
+        partition = type(self).__new__(type(self))
+        vars(partition).update(vars(self), corrected=True)
         return partition
 
     if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check

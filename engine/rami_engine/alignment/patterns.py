@@ -107,6 +107,11 @@ def empty_patterns(partition: Partition) -> NDArray[np.bool_]:
     return _shown_masks(partition).min(axis=0) == (1 << partition.states) - 1
 
 
+def constant_columns(partition: Partition) -> NDArray[np.int64]:
+    """Those that may be constant, and hold more than gaps."""
+    return partition.columns[(constant_patterns(partition) & ~empty_patterns(partition))[partition.site_patterns]]
+
+
 def keep_patterns(partition: Partition, kept: NDArray[np.bool_]) -> Partition:
     """The partition without the sites of the other patterns."""
     sites = kept[partition.site_patterns]

@@ -49,7 +49,8 @@ def parse_model(text: str, partition: Partition | None = None, files: Mapping[st
 def default_model(partition: Partition) -> Model:
     names = {DataType.DNA: "GTR+G", DataType.PROTEIN: "LG+G", DataType.BINARY: "BIN+G", DataType.MULTISTATE: "MK+G"}
     names[DataType.CODON] = "GY+F3X4+G"
-    return parse_model("ORDERED+G" if partition.ordered else names[partition.type], partition)
+    name = "ORDERED+G" if partition.ordered else names[partition.type]
+    return parse_model(name + "+ASC_LEWIS" * partition.corrected, partition)
 
 
 def build_model(string: ModelString, partition: Partition | None, files: Mapping[str, str] | None = None) -> Model:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rami_engine import limits
 from rami_engine.alignment.characters import TYPE_NAMES
 from rami_engine.alignment.dataset import Dataset, DataType, Partition
-from rami_engine.alignment.patterns import constant_patterns, empty_patterns
+from rami_engine.alignment.patterns import constant_columns, constant_patterns, empty_patterns
 from rami_engine.errors import InputError
 from rami_engine.models.catalogue import DNA_MODELS, MIXTURES, protein_matrices
 from rami_engine.models.model import Model
@@ -150,14 +150,9 @@ def partition_candidates(partition: Partition, options: SelectionOptions) -> Can
     rates, terms = _parse_rates(options), _parse_frequencies(options.frequencies)
     known = ~empty_patterns(partition)
     constant = int(partition.weights[constant_patterns(partition) & known].sum())
-    if options.ascertainment and constant:
-        raise InputError(
-            f"Partition {shown(partition.name)} has constant sites, and the ascertainment correction assumes none. "
-            "Add --drop-constant, or leave the correction out."
-        )
     if not constant:
         rates = sorted({kind._replace(invariant=False) for kind in rates})
-    correction = "+ASC_LEWIS" * options.ascertainment
+    correction = "+ASC_LEWIS" * (partition.corrected or (options.ascertainment and not constant))
     matrices, mixtures = {}, {}
     for name in _matrix_names(partition, options.matrices):
         if own_rates := MIXTURE_RATES.get(name.upper()):
@@ -181,6 +176,11 @@ def check_options(dataset: Dataset, options: SelectionOptions) -> None:
         if not any(_suits(word, partition) for partition in dataset.partitions):
             types = " and ".join(sorted({TYPE_NAMES[partition.type] for partition in dataset.partitions}))
             raise InputError(f"The matrix {shown(word)} does not suit the data, which are {types}.")
-    if options.ascertainment:
-        for partition in dataset.partitions:
-            partition_candidates(partition, options)
+    if options.ascertainment and all(len(constant_columns(partition)) for partition in dataset.partitions):
+        if all(constant_patterns(partition).all() for partition in dataset.partitions):
+            raise InputError("No site is variable, so the ascertainment correction would leave none. Do without it.")
+        which = "Every partition" if dataset.partitions[1:] else f"Partition {shown(dataset.partitions[0].name)}"
+        raise InputError(
+            f"{which} has constant sites, and the ascertainment correction assumes none. "
+            "Add --drop-constant, or leave the correction out."
+        )

@@ -36,7 +36,7 @@ class Merging:
 
 def _kind(index: int, partition: Partition, model: Model | None) -> Hashable:
     """Partitions of one kind may be joined. A given model must be the same by name, with no values of its own."""
-    data = partition.type, partition.states, partition.ordered, partition.genetic_code
+    data = partition.type, partition.states, partition.ordered, partition.corrected, partition.genetic_code
     if model is None:
         return data
     try:
