@@ -16,7 +16,6 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from rami_engine.alignment.patterns import make_partition
 from rami_engine.formats.load import load
 from rami_engine.selection import plan
 from rami_engine.selection.options import SelectionOptions
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.work.plan import execute
 from rami_engine.work.unit import Workspace
 
@@ -67,10 +67,9 @@ def agreement(word: str) -> None:
     name, *size = word.split(":")
     dataset = load(find(name).read_bytes()).dataset
     dataset, found = _cut(dataset, *map(int, size)) if size else dataset, []
-    for large in (True, False):
-        began = time.process_time()
-        with mock.patch.object(plan, "is_large", lambda _, large=large: large):
-            (ranking,) = execute(plan.select_models(dataset, SelectionOptions()), Workspace(dataset)).partitions
+    for tuning in (SelectionTuning(large_work=0), SelectionTuning(large_work=1 << 62, subtree_taxa=dataset.taxa)):
+        began, options = time.process_time(), SelectionOptions(tuning=tuning)
+        (ranking,) = execute(plan.select_models(dataset, options), Workspace(dataset)).partitions
         found.append((ranking.candidates, time.process_time() - began))
     ((winner, *_), seconds), (reference, reference_seconds) = found
     behind = next((score.bic - reference[0].bic for score in reference if score.name == winner.name), np.nan)

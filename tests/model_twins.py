@@ -12,7 +12,7 @@ from scipy.stats import gamma
 
 from rami_engine.formats.load import load
 from rami_engine.formats.trees import read_trees
-from rami_engine.likelihood.fit import FitTree
+from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.trees.convert import to_topology
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
@@ -64,11 +64,12 @@ def mixture_terms(topology, masks, processes, weights, rates, invariant=0.0):
     return np.array(terms)
 
 
-def fitted(alignment, newick, model, *, fixed=False, **options):
+def fitted(alignment, newick, model, *, fixed=False, branches=BranchOptions(), **options):
     """The dataset, and the fit of the model on the tree."""
     loaded = load(alignment.encode(), model=model, **options)
     topology = to_topology(read_trees(newick.encode(), "tree")[0], loaded.dataset.names)
-    unit = FitTree(key="fit", topology=topology, models=loaded.models, fit_lengths=not fixed, fit_models=not fixed)
+    options = {"branches": branches, "fit_lengths": not fixed, "fit_models": not fixed}
+    unit = FitTree(key="fit", topology=topology, models=loaded.models, **options)
     return loaded.dataset, finish(unit.run(Workspace(loaded.dataset), {}))
 
 

@@ -15,6 +15,7 @@ from rami_engine.likelihood.large_mixtures import (
 )
 from rami_engine.likelihood.memory import memory_needed, useful_threads
 from rami_engine.likelihood.options import ROUGH_EPSILON, BranchOptions, Fit
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.model import Linkage, Model
 from rami_engine.plain import plain
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
@@ -79,7 +80,7 @@ class FitTree(Unit[Fit]):
         return 32 if self.quick and self.fits else 64
 
     def _fitter(self, dataset: Dataset) -> Fitter:
-        return self.fitter or dense_fitter(self.partitions(dataset), self.models)
+        return self.fitter or dense_fitter(self.partitions(dataset), self.models, self.branches.tuning)
 
     def memory(self, dataset: Dataset) -> Memory:
         return self._fitter(dataset).memory(self, dataset)
@@ -102,8 +103,8 @@ class FitTree(Unit[Fit]):
         return fit if self.per_pattern else replace(fit, patterns=None)
 
 
-def dense_fitter(partitions: tuple[Partition, ...], models: tuple[Model, ...]) -> Fitter:
-    return LargeMixtureFitter() if is_large_mixture(partitions, models) else WholeModelFitter()
+def dense_fitter(partitions: tuple[Partition, ...], models: tuple[Model, ...], tuning: FitTuning) -> Fitter:
+    return LargeMixtureFitter() if is_large_mixture(partitions, models, tuning) else WholeModelFitter()
 
 
 @plain
@@ -150,7 +151,7 @@ class LargeMixtureFitter(Fitter):
     name = "likely categories"
 
     def memory(self, unit: FitTree, dataset: Dataset) -> Memory:
-        return fixed(large_mixture_memory(unit.partitions(dataset)[0], unit.models[0]))
+        return fixed(large_mixture_memory(unit.partitions(dataset)[0], unit.models[0], unit.branches.tuning))
 
     @staticmethod
     def _arguments(unit: FitTree, workspace: Workspace) -> tuple[Workspace, Topology, Model, BranchOptions]:

@@ -1,4 +1,4 @@
-"""Fitting a profile mixture to a long alignment, in a fraction of the time and memory of all its categories.
+"""Fitting a profile mixture to many sites, in a fraction of the time and memory of all its categories.
 
 With many taxa, a few of a mixture's categories hold nearly all of a site's posterior probability. Each round scores
 every category once, keeps each site's likely ones, and climbs the likelihood of those alone. Its gradient is that of
@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.patterns import keep_patterns
 from rami_engine.likelihood.family import Array, Family
-from rami_engine.likelihood.lbfgs import maximise
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.posteriors import score_category
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.blocks.mixtures import ProfileMixture
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.transitions import category_models, category_rates, constant_states, invariant_joint
@@ -31,35 +31,24 @@ from rami_engine.work.unit import Progress, Residents, State, Steps, Workspace
 if TYPE_CHECKING:
     from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-_LEAST_CELLS = 1_500_000
-"""Taxa times patterns times categories. Below, all categories together take little time and memory."""
-_ROUGH_SHARE = 0.05
-_ROUGH_EPSILON = 1.0
 _LEAST_FLOAT32_EPSILON = 1e-5
 """For each site. It is ten times the rounding."""
-_MOST_ROUNDS = 8
-_LAST_GAIN = 30.0
-"""In epsilons. A round gains a small fraction of what the one before it did."""
-_WEIGHT_STEPS = 100
-_MOST_PAIRS_PER_PATTERN = 16
-_FREE_PAIR_CELLS = 20_000_000
-"""Taxa times pairs, up to which a pattern may have more."""
 
 
-def is_large_mixture(partitions: Sequence[Partition], models: Sequence[Model]) -> bool:
+def is_large_mixture(partitions: Sequence[Partition], models: Sequence[Model], tuning: FitTuning) -> bool:
     if len(models) > 1 or not models[0].mixture or models[0].correction.ascertainment:
         return False
-    return partitions[0].masks.size * models[0].categories >= _LEAST_CELLS
+    return partitions[0].masks.size * models[0].categories >= tuning.large_mixture_cells
 
 
-def _most_pairs(partition: Partition, model: Model) -> int:
-    allowed = max(_MOST_PAIRS_PER_PATTERN * partition.patterns, _FREE_PAIR_CELLS // len(partition.masks))
+def _most_pairs(partition: Partition, model: Model, tuning: FitTuning) -> int:
+    allowed = max(tuning.pairs_per_pattern * partition.patterns, tuning.free_pair_cells // len(partition.masks))
     return min(allowed, partition.patterns * model.categories)
 
 
-def large_mixture_memory(partition: Partition, model: Model) -> int:
+def large_mixture_memory(partition: Partition, model: Model, tuning: FitTuning) -> int:
     """Two copies of the pairs' masks, each chunk's results, the table of all scores, and the kernels' scratch."""
-    taxa, pairs = len(partition.masks), _most_pairs(partition, model)
+    taxa, pairs = len(partition.masks), _most_pairs(partition, model, tuning)
     results = (pairs // 256 + model.categories) * taxa * 96
     return pairs * (8 * taxa + 80) + results + 40 * partition.patterns * model.categories + 200_000 * taxa
 
@@ -163,14 +152,14 @@ def _site_scores(table: Array, partition: Partition, model: Model) -> tuple[Arra
     return top + np.log(totals), joint / totals
 
 
-def _fit_class_weights(table: Array, partition: Partition, model: Model, mixture: ProfileMixture) -> Model:
+def _fit_class_weights(table: Array, partition: Partition, model: Model, mixture: ProfileMixture, steps: int) -> Model:
     """By expectation and maximisation, which costs nothing beside the table. It also revives a class that was cut."""
     even = replace(model, mixture=replace(mixture, weights=(1 / model.classes,) * model.classes))
     sites, posteriors = _site_scores(table, partition, even)
     constant = model.frequencies.rows @ constant_states(partition).T * (model.invariant.share / model.classes)
     by_class = posteriors.reshape(model.classes, model.rates.categories, -1).sum(1) + np.exp(_log(constant) - sites)
     weights = np.maximum(mixture.weights, 1e-4 / model.classes)
-    for _ in range(_WEIGHT_STEPS):
+    for _ in range(steps):
         weights = weights * (by_class @ (partition.weights / (weights @ by_class)))
         weights /= weights.sum()
     return replace(model, mixture=replace(mixture, weights=tuple(weights.tolist())))
@@ -214,7 +203,7 @@ def fit_large_mixture(
     """
     from rami_engine.likelihood.objective import Objective
 
-    (partition,) = workspace.dataset.partitions
+    (partition,), tuning = workspace.dataset.partitions, branches.tuning
     if not state:
         state.update(topology=topology, model=model, round=0, done=False, kept=None)
     while not state["done"]:
@@ -231,10 +220,10 @@ def fit_large_mixture(
             state.setdefault("start_score", float(partition.weights @ before))
             after = before
             if models and model.mixture and model.mixture.free:
-                model = _fit_class_weights(table, partition, model, model.mixture)
+                model = _fit_class_weights(table, partition, model, model.mixture, tuning.weight_steps)
                 after, posteriors = _site_scores(table, partition, model)
-            share = _ROUGH_SHARE if rough else min(math.sqrt(epsilon / partition.sites), _ROUGH_SHARE)
-            packed = np.packbits(_likely_pairs(posteriors, share, _most_pairs(partition, model)), axis=1)
+            share = min(1.0 if rough else math.sqrt(epsilon / partition.sites), tuning.most_dropped_share)
+            packed = np.packbits(_likely_pairs(posteriors, share, _most_pairs(partition, model, tuning)), axis=1)
             state.update(
                 topology=topology, model=model, kept=packed, climb={}, gain=float(partition.weights @ (after - before))
             )
@@ -243,14 +232,14 @@ def fit_large_mixture(
         kept = np.unpackbits(state["kept"], axis=1, count=partition.patterns).astype(np.bool_)
         pairs = _Pairs(workspace, state["topology"], family, branches, kept, precision)
         objective, gain = Objective(cast("TreeLikelihood", pairs), lengths=lengths, models=models), state["gain"]
-        aim = max(epsilon, pairs.noise, _ROUGH_EPSILON * rough)
+        aim = max(epsilon, pairs.noise, tuning.first_round_epsilon * rough)
         if objective.size:
             with pairs.inner.shared():
                 gain -= pairs.evaluate()
-                point = yield from maximise(objective, objective.start, state["climb"], epsilon=aim, noise=pairs.noise)
-            objective.install(point)
+                yield from objective.maximise(state["climb"], epsilon=aim, patient=True)
             gain += state["climb"]["value"]
-        done = (not rough and gain < _LAST_GAIN * aim) or state["round"] + 1 == _MOST_ROUNDS or not objective.size
+        done = not objective.size or state["round"] + 1 == tuning.most_rounds
+        done = done or (not rough and gain < tuning.last_round_gain * aim)
         state.update(
             topology=pairs.inner.topology(), model=family.models()[0], round=state["round"] + 1, kept=None, done=done
         )

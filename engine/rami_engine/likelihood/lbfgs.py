@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rami_engine.likelihood.family import Array
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.work.unit import Progress, State, Steps
 
-_MOST_EVALUATIONS = 2000
-_MOST_RETREATS = 6
+RETREAT = 0.3
+"""What a step that gained nothing is shortened to."""
 
 
 class Start(NamedTuple):
@@ -33,15 +34,16 @@ def begin(state: State, start: Start) -> None:
     state.update(steps=history, changes=history, retreats=0, calm=0, evaluations=0)
 
 
-def propose(state: State, patience: int = 3) -> Array | None:
-    """The next point to evaluate, or None once `patience` steps in a row have promised little."""
-    if state["evaluations"] >= _MOST_EVALUATIONS or state["retreats"] >= _MOST_RETREATS or state["calm"] >= patience:
+def propose(state: State, tuning: FitTuning, *, patient: bool = False) -> Array | None:
+    """The next point to evaluate, or None once some steps in a row have promised little: one more if `patient`."""
+    is_spent = state["evaluations"] >= tuning.most_evaluations or state["retreats"] >= tuning.most_retreats
+    if is_spent or state["calm"] >= tuning.patience + patient:
         return None
     from rami_engine.kernels.fitting import steps
 
     point, work = state["point"], np.empty((3, len(state["point"]) + len(state["steps"])))
     known = state["steps"], state["changes"]
-    steps.propose(point, state["slope"], state["scale"], state["bounds"], *known, 0.3 ** state["retreats"], work)
+    steps.propose(point, state["slope"], state["scale"], state["bounds"], *known, RETREAT ** state["retreats"], work)
     return work[0, : len(point)].copy()
 
 
@@ -74,15 +76,16 @@ def maximise(
     function: Callable[[Array], tuple[float, Array]],
     start: Callable[[], Start],
     state: State,
+    tuning: FitTuning,
     *,
     epsilon: float,
     noise: float,
-    patience: int = 3,
+    patient: bool = False,
 ) -> Steps[Array]:
-    """Climb until `patience` steps in a row gain, and promise, much less than `epsilon`."""
+    """Climb until some steps in a row gain, and promise, much less than `epsilon`."""
     if not state:
         begin(state, start())
-    while (trial := propose(state, patience)) is not None:
+    while (trial := propose(state, tuning, patient=patient)) is not None:
         learn(state, trial, *function(trial), epsilon=epsilon, noise=noise)
         yield Progress()
     return state["point"]

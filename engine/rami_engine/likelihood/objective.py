@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from rami_engine.kernels.fitting.lengths import by_roots, install_lengths
 from rami_engine.likelihood.family import Array
-from rami_engine.likelihood.lbfgs import Start
+from rami_engine.likelihood.lbfgs import Start, maximise
 from rami_engine.likelihood.parameters import FreeParameters
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.models.blocks.block import Coordinates, shared_by
+from rami_engine.models.blocks.block import Coordinates, redundant_changes
 from rami_engine.models.model import Linkage
+from rami_engine.work.unit import State, Steps
 
 _MOST_LOG_FACTOR = math.log(1e4)
 
@@ -42,7 +43,7 @@ class Objective:
         likelihood, engine, parts = self.likelihood, self.likelihood.engine, []
         lengths, multipliers = engine.lengths[self._links], self._multipliers()
         tree_lengths = lengths.sum(0) * multipliers
-        informed = likelihood.sites * tree_lengths / (1 + shared_by(tree_lengths))
+        informed = likelihood.sites * tree_lengths / (1 + redundant_changes(tree_lengths))
         if self._lengths:
             roots = np.sqrt(np.maximum(lengths - engine.minimum, 0.0))
             parts.append(Coordinates(roots, 0.01 / engine.one_change, engine.maximum**0.5))
@@ -64,6 +65,12 @@ class Objective:
             slopes, information = self._by_length[self._links].transpose(2, 0, 1)
             curvature[: lengths.size] += (4 * lengths * information + 2 * np.abs(slopes)).ravel()
         return Start(point, curvature, bounds, value, slope)
+
+    def maximise(self, state: State, *, epsilon: float, patient: bool = False) -> Steps[None]:
+        """By L-BFGS. The optimum is left installed, and its log-likelihood in `state["value"]`."""
+        tuning, noise = self.likelihood.branches.tuning, self.likelihood.noise
+        point = yield from maximise(self, self.start, state, tuning, epsilon=epsilon, noise=noise, patient=patient)
+        self.install(point)
 
     def owners(self) -> NDArray[np.intp]:
         """The partition of each coordinate but the lengths."""

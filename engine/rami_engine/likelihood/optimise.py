@@ -4,14 +4,10 @@ import numpy as np
 
 from rami_engine.kernels.tree import branches
 from rami_engine.likelihood import separately
-from rami_engine.likelihood.lbfgs import maximise
 from rami_engine.likelihood.objective import Objective
+from rami_engine.likelihood.options import ROUGH_EPSILON
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.work.unit import Progress, State, Steps
-
-_MOST_CYCLES = 8
-_ROUGH_GAIN = 10.0
-_LOOSE_GAIN = 0.1
 
 
 def smooth(likelihood: TreeLikelihood, state: State, *, epsilon: float, passes: int) -> Steps[float]:
@@ -34,22 +30,20 @@ def smooth(likelihood: TreeLikelihood, state: State, *, epsilon: float, passes: 
 def optimise(
     likelihood: TreeLikelihood, state: State, *, epsilon: float, lengths: bool = True, models: bool = True
 ) -> Steps[None]:
-    epsilon = max(epsilon, likelihood.noise)
-    if models and lengths and len(likelihood.partitions) >= separately.LEAST_PARTITIONS:
+    epsilon, tuning = max(epsilon, likelihood.noise), likelihood.branches.tuning
+    if models and lengths and len(likelihood.partitions) >= tuning.separate_partitions:
         objective = Objective(likelihood, lengths=False, models=True, separate=True)
-        if objective.size and np.bincount(objective.owners()).max() <= separately.MOST_PARAMETERS:
+        if objective.size and np.bincount(objective.owners()).max() <= tuning.separate_parameters:
             return _in_turn(objective, state, epsilon)
     return _together(Objective(likelihood, lengths=lengths, models=models), state, epsilon, lengths, models)
 
 
 def refine(likelihood: TreeLikelihood, state: State, *, epsilon: float) -> Steps[float]:
     """Like `optimise`, for lengths that Newton's method has just fitted. Returns the log-likelihood."""
-    if len(likelihood.partitions) >= separately.LEAST_PARTITIONS:
+    if len(likelihood.partitions) >= likelihood.branches.tuning.separate_partitions:
         yield from optimise(likelihood, state, epsilon=epsilon)
         return likelihood.evaluate()
-    objective = Objective(likelihood, lengths=True, models=True)
-    point = yield from maximise(objective, objective.start, state, epsilon=epsilon, noise=likelihood.noise, patience=2)
-    objective.install(point)
+    yield from Objective(likelihood, lengths=True, models=True).maximise(state, epsilon=epsilon)
     return state["value"]
 
 
@@ -59,22 +53,19 @@ def _together(objective: Objective, state: State, epsilon: float, lengths: bool,
     Newton's method goes first, because it is quick from far away, and again afterwards, because it can lift a branch
     off its lower bound, where the gradient by the length's root is zero.
     """
-    likelihood = objective.likelihood
+    likelihood, tuning = objective.likelihood, objective.likelihood.branches.tuning
     has_ridges = any(each.has_invariant or each.form.rates.has_ridges for each in likelihood.families)
-    patience = 3 if has_ridges or epsilon < _LOOSE_GAIN else 2
+    patient = has_ridges or epsilon < tuning.loose_epsilon
     if not state:
         state.update(stage=0, inner={})
-    while objective.size and state["stage"] < 2 * _MOST_CYCLES:
+    while objective.size and state["stage"] < 2 * tuning.most_rounds:
         if state["stage"] % 2:
-            point = yield from maximise(
-                objective, objective.start, state["inner"], epsilon=epsilon, noise=likelihood.noise, patience=patience
-            )
-            objective.install(point)
+            yield from objective.maximise(state["inner"], epsilon=epsilon, patient=patient)
         elif state["stage"]:
             if not lengths or (yield from smooth(likelihood, state["inner"], epsilon=epsilon, passes=1)) < epsilon:
                 return
         elif lengths:
-            rough = max(epsilon, _ROUGH_GAIN) if models else epsilon
+            rough = max(epsilon, ROUGH_EPSILON) if models else epsilon
             if (yield from smooth(likelihood, state["inner"], epsilon=rough, passes=3)) < epsilon and not models:
                 return
         state.update(stage=state["stage"] + 1, inner={})
@@ -85,7 +76,7 @@ def _in_turn(models: Objective, state: State, epsilon: float) -> Steps[None]:
     likelihood = models.likelihood
     if not state:
         state.update(stage=0, inner={})
-    while state["stage"] <= 4 * _MOST_CYCLES:
+    while state["stage"] <= 4 * likelihood.branches.tuning.most_rounds:
         if state["stage"] % 2:
             yield from separately.maximise_separately(models, state["inner"], epsilon=epsilon)
             state["score"] = likelihood.evaluate()

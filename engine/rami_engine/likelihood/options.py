@@ -1,10 +1,11 @@
 """The plain data that goes into a fit and comes out of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.model import Linkage, Model
 from rami_engine.plain import plain
 from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology
@@ -21,6 +22,8 @@ class BranchOptions:
     linkage: Linkage = Linkage.SCALED
     minimum: float = MIN_BRANCH_LENGTH
     maximum: float = MAX_BRANCH_LENGTH
+    tuning: FitTuning = field(default_factory=FitTuning)
+    """It travels with these options, since they reach every fit of a job."""
 
 
 @plain

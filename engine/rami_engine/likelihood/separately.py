@@ -6,18 +6,14 @@ its own, so every step teaches them all, and a partition that has converged drop
 
 import numpy as np
 
+from rami_engine.likelihood.lbfgs import RETREAT
 from rami_engine.likelihood.objective import Objective
 from rami_engine.work.unit import Progress, State, Steps
-
-LEAST_PARTITIONS = 12
-MOST_PARAMETERS = 40
-_MOST_EVALUATIONS = 200
-_SHORTEST_REACH = 1e-3
 
 
 def maximise_separately(objective: Objective, state: State, *, epsilon: float) -> Steps[None]:
     """`epsilon` is for all partitions together. Arrays are [partition, coordinate], padded with fixed coordinates."""
-    likelihood, owners = objective.likelihood, objective.owners()
+    likelihood, owners, tuning = objective.likelihood, objective.owners(), objective.likelihood.branches.tuning
     counts = np.bincount(owners, minlength=len(likelihood.sites))
     places = np.empty(len(owners), np.intp)
     places[np.argsort(owners, kind="stable")] = np.flatnonzero(np.arange(counts.max()) < counts[:, None])
@@ -38,9 +34,10 @@ def maximise_separately(objective: Objective, state: State, *, epsilon: float) -
         value, slope = likelihood.chunks.gradient_scores(), spread(slope)
         inverse = spread(1 / curvature)[..., None] * np.eye(counts.max())
         state.update(point=spread(point), value=value, slope=slope, bounds=spread(bounds), inverse=inverse)
-        state.update(reach=np.ones(len(counts)), calm=np.where(counts > 0, 0, 2), evaluations=0)
+        state.update(reach=np.ones(len(counts)), calm=np.where(counts > 0, 0, tuning.patience), evaluations=0)
     point, value, slope, bounds, inverse = (state[name] for name in ("point", "value", "slope", "bounds", "inverse"))
-    while (active := (state["calm"] < 2) & (state["reach"] > _SHORTEST_REACH)).any():
+    shortest_reach = RETREAT ** (tuning.most_retreats - 0.5)
+    while (active := (state["calm"] < tuning.patience) & (state["reach"] > shortest_reach)).any():
         free = ((np.abs(point) < bounds) | (point * slope < 0)) & active[:, None]
         direction = (inverse @ (slope * free)[..., None])[..., 0] * free
         reach = state["reach"] / np.maximum(np.abs(direction).max(1), 1.0)
@@ -58,8 +55,8 @@ def maximise_separately(objective: Objective, state: State, *, epsilon: float) -
         point[better], value[better], slope[better] = trial[better], new_value[better], new_slope[better]
         small = (np.abs(promise) < 0.2 * epsilon / len(counts)) | (np.abs(promise).sum() < 0.2 * epsilon)
         state["evaluations"] += 1
-        state["calm"] = np.where(small | (state["evaluations"] >= _MOST_EVALUATIONS), state["calm"] + 1, 0)
-        state["reach"] = np.where(better, 1.0, state["reach"] * 0.3)
+        state["calm"] = np.where(small | (state["evaluations"] >= tuning.most_evaluations / 10), state["calm"] + 1, 0)
+        state["reach"] = np.where(better, 1.0, state["reach"] * RETREAT)
         yield Progress()
     likelihood.chunks.compute_only(counts >= 0)
     objective.install(point.ravel()[places])

@@ -17,7 +17,7 @@ from rami_engine.search.plan import search_trees
 from rami_engine.search.regions.plan import search_by_regions
 from rami_engine.search.searcher import Searcher
 from rami_engine.selection.options import SelectionOptions
-from rami_engine.selection.sizes import is_large
+from rami_engine.selection.sizes import takes_shortcuts
 from rami_engine.sparse.alrt import SparseRivals
 from rami_engine.sparse.divergence import divergence
 from rami_engine.sparse.fit import SparseFitter
@@ -102,7 +102,7 @@ def choose_route(dataset: Dataset, given: Sequence[Model | None], asked: Asked, 
         reasons.add(_NO_SELECTION if asked.selection else "No model is given, so GTR serves.")
         given = (parse_model("GTR", dataset.partitions[0]),)
     models = tuple(model or default_model(part) for model, part in zip(given, dataset.partitions, strict=True))
-    shortcuts = selection is not None and not selection.exhaustive and is_large(dataset)
+    shortcuts = selection is not None and takes_shortcuts(dataset, selection)
     if shortcuts:
         reasons.add(_SHORTCUTS)
     search = None
@@ -113,7 +113,7 @@ def choose_route(dataset: Dataset, given: Sequence[Model | None], asked: Asked, 
         search = "regions" if _takes_regions(dataset, models, asked.search, tuning.route, reasons) else "ordinary"
     return Route(
         back_end="sparse" if sparse else "dense",
-        fitter=SparseFitter() if sparse else dense_fitter(dataset.partitions, models),
+        fitter=SparseFitter() if sparse else dense_fitter(dataset.partitions, models, tuning.fit),
         searcher=SparseSearcher(tuning.sparse) if sparse else DenseSearcher(),
         rivals=SparseRivals() if sparse else DenseRivals(),
         search=search,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rami_engine.difficulty.prediction import DifficultyTuning
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.search.tuning import RegionTuning, SearchTuning
 from rami_engine.sparse.tuning import SparseTuning
 from rami_engine.support.tuning import SupportTuning
@@ -31,6 +32,7 @@ class RouteTuning:
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
     route: RouteTuning = RouteTuning()
+    fit: FitTuning = FitTuning()
     search: SearchTuning = SearchTuning()
     regions: RegionTuning = RegionTuning()
     sparse: SparseTuning = SparseTuning()

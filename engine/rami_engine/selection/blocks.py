@@ -28,7 +28,6 @@ from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 if TYPE_CHECKING:
     from rami_engine.likelihood.objective import Objective
 
-_PATIENCE = 2
 _REUSED_BYTES = 30 << 20
 """The C library keeps an allocation of this size for the next unit."""
 
@@ -96,10 +95,8 @@ class VisitBlock(Unit[Any]):
             return start.value, start.slope, likelihood.noise, start[:3]
         if self.action == "fit":
             with likelihood.shared():
-                point = yield from lbfgs.maximise(
-                    objective, objective.start, state, epsilon=self.epsilon, noise=likelihood.noise, patience=_PATIENCE
-                )
-        if point is not None:
+                yield from objective.maximise(state, epsilon=self.epsilon)
+        elif point is not None:
             if self.action == "slope":
                 value, slope = objective(point)
                 return value, slope.astype(np.float32)
@@ -138,7 +135,7 @@ def _optimum(unit: VisitBlock) -> Plan[Array]:
     noise, (point, _, bounds) = sum(result[2] for result in results), results[0][3]
     curvature = np.sum([result[3][1] for result in results], axis=0)
     lbfgs.begin(state, lbfgs.Start(point, curvature, bounds, *_total(results)))
-    while (trial := lbfgs.propose(state, _PATIENCE)) is not None:
+    while (trial := lbfgs.propose(state, unit.branches.tuning)) is not None:
         results = yield from _visit_all(unit, str(state["evaluations"] + 1), action="slope", point=trial)
         lbfgs.learn(state, trial, *_total(results), epsilon=max(unit.epsilon, noise), noise=noise)
     return state["point"]

@@ -21,15 +21,7 @@ from rami_engine.models.transitions import category_rates, rate_matrix
 from rami_engine.selection.groups import FitGroup, ScoreMembers
 from rami_engine.selection.options import CRITERIA, SelectionOptions
 from rami_engine.selection.schemes import Members, Scheme
-from rami_engine.selection.table import LOOSE
 from rami_engine.work.plan import Plan, run_all
-
-_SHARE_OF_PAIRS = 0.1
-_LEAST_PAIRS = 40
-_PAIRS_PER_GROUP = (2, 4)
-_EPSILON = 0.5
-_MOST_MOVES = 10
-"""Rounds of moving partitions."""
 
 Groups = dict[Members, Fit]
 
@@ -59,7 +51,7 @@ class Clustering:
     def __init__(self, dataset: Dataset, options: SelectionOptions, kinds: Sequence[Hashable], key: str) -> None:
         """Only partitions of one of the `kinds` are joined."""
         self._dataset, self._branches, self._kinds, self._key = dataset, options.branches, kinds, key
-        self._criterion = CRITERIA.index(options.criterion)
+        self._criterion, self._tuning = CRITERIA.index(options.criterion), options.tuning
         self._unions: dict[Members, Fit | None] = {}
 
     def _score(self, groups: Groups) -> float:
@@ -81,9 +73,8 @@ class Clustering:
     def _unit(self, step: str, members: Members, start: Fit) -> FitGroup:
         name = hashlib.blake2b(repr(members).encode(), digest_size=8).hexdigest()
         key, model = f"{self._key}/{step}/{name}/{model_name(start.models[0])}", start.models[0]
-        return FitGroup(
-            key=key, members=members, topology=start.topology, model=model, branches=self._branches, epsilon=_EPSILON
-        )
+        tree, epsilon = start.topology, self._tuning.merging_epsilon
+        return FitGroup(key=key, members=members, topology=tree, model=model, branches=self._branches, epsilon=epsilon)
 
     def _by_kind(self, groups: Groups) -> list[list[Members]]:
         kinds: dict[Hashable, list[Members]] = {}
@@ -100,9 +91,9 @@ class Clustering:
             sites = np.array([self._sites(members) for members in alike], np.float64)
             distances = _distances([groups[key] for key in alike], sites)
             rows, columns = np.triu_indices(len(alike), 1)
-            least, most = (len(alike) * bound for bound in _PAIRS_PER_GROUP)
-            count = min(max(_SHARE_OF_PAIRS * len(rows), least), most)
-            nearest = np.argsort(distances[rows, columns], kind="stable")[: max(int(count), _LEAST_PAIRS)]
+            least, most = (len(alike) * bound for bound in self._tuning.pairs_per_group)
+            count = min(max(self._tuning.share_of_pairs * len(rows), least), most)
+            nearest = np.argsort(distances[rows, columns], kind="stable")[: max(int(count), self._tuning.least_pairs)]
             pairs += [(alike[rows[index]], alike[columns[index]]) for index in nearest]
         return pairs
 
@@ -143,10 +134,10 @@ class Clustering:
             for members in alike
         ]
         rows = iter((yield from run_all(units)))
-        moved = dict(groups)
+        moved, inertia = dict(groups), self._branches.tuning.loose_epsilon
         for alike in kinds:
             everyone = np.sort(np.concatenate(alike))
-            scores = np.array([next(rows) + LOOSE * np.isin(everyone, members) for members in alike])
+            scores = np.array([next(rows) + inertia * np.isin(everyone, members) for members in alike])
             for index, members in enumerate(alike):
                 if (new := tuple(everyone[scores.argmax(0) == index].tolist())) != members:
                     starts[new] = moved.pop(members)
@@ -171,7 +162,7 @@ class Clustering:
         groups = yield from self._apart(scheme, joint)
         if groups is None:
             return scheme
-        for turn in range(_MOST_MOVES):
+        for turn in range(self._tuning.most_moves):
             while len(fewer := (yield from self._join(groups))) < len(groups):
                 groups = fewer
             moved = yield from self._move(groups, turn)

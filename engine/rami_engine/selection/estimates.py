@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,16 +17,12 @@ from rami_engine.selection.candidates import Rates
 from rami_engine.selection.mixing import SPACING, Mixture, RateTable, climb, first_start, grown, joined, start_at
 from rami_engine.selection.relatives import start_alpha, with_rates
 from rami_engine.selection.subsets import Subset
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
-_HIGHEST_RATE = 100.0
-_FEWEST_CHANGES = 0.003
-"""What a site with the lowest tabulated rate expects on the whole tree."""
-_SEARCHED_PATTERNS = 3000
-"""Starts are compared on this many patterns, and only the better one is fitted to all."""
-_TABLE_BYTES = 1024
+TABLE_BYTES = 1024
 """For each pattern: the table, and what is computed from it."""
 
 
@@ -38,13 +34,14 @@ class TabulateRates(Unit[RateTable]):
     subset: Subset
     topology: Topology
     model: Model
+    tuning: SelectionTuning = field(default_factory=SelectionTuning)
 
     def _uniform(self) -> Model:
         return replace(with_rates(self.model, Rates(), 0.0, 1.0, []), multiplier=1.0)
 
     def memory(self, dataset: Dataset) -> Memory:
         outline = self.subset.outline(dataset)
-        return fixed(memory_needed(outline, (self._uniform(),)).least + _TABLE_BYTES * outline.patterns)
+        return fixed(memory_needed(outline, (self._uniform(),)).least + TABLE_BYTES * outline.patterns)
 
     def useful_threads(self, dataset: Dataset) -> int:
         return useful_threads(self.subset.outline(dataset).partitions)
@@ -65,8 +62,8 @@ class TabulateRates(Unit[RateTable]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[RateTable]:
         workspace, model = self.subset.workspace(workspace), self._uniform()
-        lowest = math.log(min(max(_FEWEST_CHANGES / (self.topology.lengths.sum() / 2), 1e-6), 0.01))
-        rates = [*np.exp(np.arange(lowest, math.log(_HIGHEST_RATE) + SPACING, SPACING)).tolist(), 0.0]
+        lowest = math.log(min(max(self.tuning.fewest_changes / (self.topology.lengths.sum() / 2), 1e-6), 0.01))
+        rates = [*np.exp(np.arange(lowest, math.log(self.tuning.highest_rate) + SPACING, SPACING)).tolist(), 0.0]
         values = yield from self._rows(workspace, replace(model, correction=Correction()), rates)
         weights = workspace.dataset.weights.astype(np.float64)
         if model.correction.ascertainment:
@@ -106,7 +103,7 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
     """FreeRate models end with the first category that gains less."""
 
     def memory(self, dataset: Dataset) -> Memory:
-        size = _TABLE_BYTES * sum(len(table.weights) for table in self.tables)
+        size = TABLE_BYTES * sum(len(table.weights) for table in self.tables)
         return fixed(size) if self.tables else self.source.memory(dataset)
 
     def _estimate(self, mixture: Mixture) -> RateEstimate | None:
@@ -125,18 +122,18 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
             starts = [first_start(kind, start_alpha(self.source.model), max(self.constant_share / 2, 0.001))]
         ends = []
         for start in starts:
-            ends.append((yield from climb(few, start)))
+            ends.append((yield from climb(few, start, self.source.tuning)))
         best = max(ends, key=lambda mixture: mixture.log_likelihood)
-        return best if few is table else (yield from climb(table, best))
+        return best if few is table else (yield from climb(table, best, self.source.tuning))
 
     def _fit_all(self, workspace: Workspace, state: State) -> Steps[None]:
         table = joined(self.tables) if self.tables else (yield from self.source.run(workspace, {}))
         table = replace(table, values=table.values.astype(np.float64))
-        few, kinds = table.thinned(_SEARCHED_PATTERNS), [Rates(*kind) for kind in self.kinds]
+        few, kinds = table.thinned(self.source.tuning.searched_patterns), [Rates(*kind) for kind in self.kinds]
         if self.starts:
             for kind, model in zip(kinds, self.starts, strict=True):
                 if str(kind) not in state:
-                    state[str(kind)] = (yield from climb(table, start_at(kind, model)))[1:]
+                    state[str(kind)] = (yield from climb(table, start_at(kind, model), self.source.tuning))[1:]
             return
         chains = [[kind] for kind in kinds if kind.family != "R"]
         for invariant in (False, True):

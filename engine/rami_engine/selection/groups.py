@@ -21,8 +21,6 @@ from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, Residents, State, Steps, Unit, Workspace
 
-_PATIENCE = 2
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _OnMembers:
@@ -63,18 +61,18 @@ class FitGroup(_OnMembers, Unit[Fit | str]):
         objective = Objective(likelihood, lengths=not fixed, models=True)
         if objective.size:
             # The objective's first coordinates are the branches, and the next stretches them all.
-            held = 0 if fixed or linkage is Linkage.UNLINKED else len(self.topology.back) // 2
+            shared = 0 if fixed or linkage is Linkage.UNLINKED else len(self.topology.back) // 2
             point, curvature, bounds, value, slope = objective.start()
 
             def function(free: Array) -> tuple[float, Array]:
-                value, slope = objective(np.concatenate([point[:held], free]))
-                return value, slope[held:]
+                value, slope = objective(np.concatenate([point[:shared], free]))
+                return value, slope[shared:]
 
-            start = lbfgs.Start(point[held:], curvature[held:], bounds[held:], value, slope[held:])
+            start = lbfgs.Start(point[shared:], curvature[shared:], bounds[shared:], value, slope[shared:])
             free = yield from lbfgs.maximise(
-                function, lambda: start, state, epsilon=self.epsilon, noise=likelihood.noise, patience=_PATIENCE
+                function, lambda: start, state, alone.tuning, epsilon=self.epsilon, noise=likelihood.noise
             )
-            objective.install(np.concatenate([point[:held], free]))
+            objective.install(np.concatenate([point[:shared], free]))
         return likelihood.exact()
 
     def run(self, workspace: Workspace, state: State) -> Steps[Fit | str]:

@@ -1,7 +1,7 @@
 """From each partition's own fit to a start for all of them on one tree."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +21,6 @@ from rami_engine.work.plan import Plan, run_all
 
 OwnTaxa = NDArray[np.int32] | None
 Flags = NDArray[np.bool_]
-
-_SATURATED = 20.0
-"""A category's speed, against that of the median partition."""
 
 
 def _guide(tree: Topology) -> Array:
@@ -77,20 +74,21 @@ def joint_start(
 
 
 def desaturated(
-    dataset: Dataset, tree: Topology, fits: Sequence[Fit], taxa: Sequence[OwnTaxa], tables: Mapping[int, Table]
+    dataset: Dataset, tree: Topology, fits: Sequence[Fit], taxa: list[OwnTaxa], tables: dict[int, Table], limit: float
 ) -> Plan[list[Fit]]:
     """The fits, with the rates of those that have a saturated category estimated again on the others' lengths.
 
     A misaligned sequence gives a gene such a category, on lengths of its own. Shared lengths need other rates, and no
-    gradient leads there from saturation. `tables` are those of the partitions whose models were selected.
+    gradient leads there from saturation. `tables` are those of the partitions whose models were selected, and
+    `limit` is the tuning's `saturated_rate`.
     """
     speeds, units = _own_lengths(tree, fits, taxa)[2], {}
     fastest = speeds * [category_rates(fit.models[0])[0].max() for fit in fits]
-    wild = np.flatnonzero(fastest > _SATURATED * np.median(speeds)).tolist()
-    if not 0 < len(wild) < len(fits):
+    saturated = np.flatnonzero(fastest > limit * np.median(speeds)).tolist()
+    if not 0 < len(saturated) < len(fits):
         return list(fits)
-    shared = joint_start(dataset, tree, fits, taxa, Linkage.LINKED, wild)[0]
-    for index in filter(tables.__contains__, wild):
+    shared = joint_start(dataset, tree, fits, taxa, Linkage.LINKED, saturated)[0]
+    for index in filter(tables.__contains__, saturated):
         table, own = tables[index], taxa[index]
         candidate = next(key for key, fit in table.fits.items() if fit is fits[index])
         if candidate not in table.candidates.mixtures:

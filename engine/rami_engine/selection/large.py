@@ -15,30 +15,13 @@ from rami_engine.models.model import Model
 from rami_engine.selection.blocks import VisitBlock, estimate_in_blocks, in_blocks
 from rami_engine.selection.candidates import Candidate, Rates
 from rami_engine.selection.estimates import RateEstimate
-from rami_engine.selection.matrices import INTERACTION, compare_matrices
+from rami_engine.selection.matrices import compare_matrices
 from rami_engine.selection.partition import fit_anchor, fit_candidates, mixture_trials
 from rami_engine.selection.relatives import matrix_nested, with_matrix
 from rami_engine.selection.sizes import block_count, sample_step
-from rami_engine.selection.table import LOOSE, WINDOW, Table
+from rami_engine.selection.table import Table
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Plan, run, sealed, together
-
-_WINDOW = 2.0
-"""A candidate is fitted only if it may come this near the best."""
-_SAMPLE_EPSILON = 3.0
-_EPSILON = 1.0
-_ROUGH_SHARE = 1e-4
-"""Of the log-likelihood: how far below their optimum the lengths may be when the rates are first estimated."""
-_DEVIATIONS = 3.0
-_MOST_PROJECTION_LOSS = 2.5
-"""A nested matrix with the general one's values averaged is taken to lose at most this many times what its fit does."""
-_REFIT_SHARES = {False: 3e-4, True: 2e-3}
-"""Of the log-likelihood: the most that fitting is taken to add to a screened matrix, and to a screened mixture."""
-_MOST_RIVALS = 4
-_RUNNERS_UP = 2
-"""These matrices are fitted besides the best, where a fit is too small to be shared."""
-_SURE_GAIN = 4.0
-"""A matrix that is screened behind the runners-up is fitted only if it may beat the best by this much."""
 
 Estimates = dict[Rates, RateEstimate]
 Start = tuple[Model, Topology]
@@ -63,15 +46,13 @@ def _projected(model: Model, matrix: Model) -> Model:
 class _Selection:
     def __init__(self, table: Table) -> None:
         taxa = table.subset.taxon_count(table.dataset)
-        step = sample_step(table.partition, taxa)
-        self._table, self._sample = table, table.on_sample(step, _SAMPLE_EPSILON if step > 1 else LOOSE)
-        self._blocks = replace(table.subset, blocks=block_count(table.partition, taxa))
-        self._epsilon = _EPSILON if self._blocks.blocks > 1 else LOOSE
+        self._tuning = tuning = table.tuning
+        step = sample_step(table.partition, taxa, tuning)
+        self._table, self._sample = table, table.on_sample(step, tuning.sample_epsilon if step > 1 else table.epsilon)
+        self._blocks = replace(table.subset, blocks=block_count(table.partition, taxa, tuning))
+        self._epsilon = tuning.large_epsilon if self._blocks.blocks > 1 else table.epsilon
 
-    def _leader(self) -> Candidate:
-        return min(self._table.scores, key=self._table.scores.__getitem__)
-
-    def _hopeful(self, candidate: Candidate, ceiling: float, window: float = _WINDOW) -> bool:
+    def _may_compete(self, candidate: Candidate, ceiling: float, window: float) -> bool:
         return self._table.score(candidate, ceiling) <= self._table.best_score + window
 
     def _visit(
@@ -120,7 +101,7 @@ class _Selection:
             return None
         if not any(model.matrix.symmetry for model in sample.candidates.matrices.values()):
             yield from compare_matrices(sample, anchor, list)
-        return min(sample.scores, key=sample.scores.__getitem__)
+        return sample.ranked()[0]
 
     def _roughly(self, reference: Candidate, topology: Topology) -> Plan[Fit | None]:
         """The sample's fit, carried over to all patterns."""
@@ -133,42 +114,45 @@ class _Selection:
         lengths = (fit.topology.lengths + given * (_total(fit) / given.sum())) / 2
         (model,) = fit.models
         start = replace(model, rates=replace(model.rates, free=False)), replace(topology, lengths=lengths)
-        epsilon = _ROUGH_SHARE * step * abs(fit.log_likelihood)
+        epsilon = self._tuning.rough_share * step * abs(fit.log_likelihood)
         return (yield from self._visit({reference: start}, "fit", "rough", epsilon)).get(reference)
 
     def _sampled_rivals(self, reference: Candidate, first: Candidate, gain: float) -> Plan[None]:
         """The matrices and mixtures that the sample cannot tell from the reference, which `gain`ed from its rates."""
-        table, sample, step = self._table, self._sample, self._sample.subset.step
+        table, sample, step, tuning = self._table, self._sample, self._sample.subset.step, self._tuning
         base, best, starts = sample.fits[reference], table.fits[first], {}
         weights = sample.subset.weights(table.dataset)[1]
         for candidate, fit in sample.fits.items():
-            ceiling = best.log_likelihood + step * (fit.log_likelihood - base.log_likelihood) + INTERACTION * gain
+            ceiling = best.log_likelihood + step * (fit.log_likelihood - base.log_likelihood)
+            ceiling += tuning.interaction * gain
             if fit.patterns is not None and base.patterns is not None:
                 differences = fit.patterns - base.patterns
                 squares = (weights * (differences - np.average(differences, weights=weights)) ** 2).sum()
-                ceiling += step * (_DEVIATIONS * math.sqrt(squares * (1 - 1 / step)) + _SAMPLE_EPSILON)
+                ceiling += step * (tuning.standard_errors * math.sqrt(squares * (1 - 1 / step)) + tuning.sample_epsilon)
             model = fit.models[0]
             if candidate in table.candidates.mixtures:
                 ceiling -= gain
             else:
                 model, candidate = with_matrix(best.models[0], model, model), candidate._replace(rates=first.rates)
-            if candidate not in table.fits and self._hopeful(candidate, ceiling):
+            if candidate not in table.fits and self._may_compete(candidate, ceiling, tuning.large_window):
                 lengths = best.topology.lengths * (_total(fit) / _total(base))
                 starts[candidate] = model, replace(best.topology, lengths=lengths)
+        shares = tuning.large_refit_share, tuning.refit_share
         ceilings = {
-            candidate: fit.log_likelihood * (1 - _REFIT_SHARES[candidate in table.candidates.mixtures])
+            candidate: fit.log_likelihood * (1 - shares[candidate in table.candidates.mixtures])
             for candidate, fit in (yield from self._visit(starts, "screen", "screen")).items()
         }
         for candidate in sorted(ceilings, key=lambda candidate: table.score(candidate, ceilings[candidate])):
-            if self._hopeful(candidate, ceilings[candidate]):
+            if self._may_compete(candidate, ceilings[candidate], tuning.large_window):
                 yield from self._fit({candidate: starts[candidate]})
 
     def _related_matrices(self, first: Candidate) -> Plan[None]:
         """Screen them from general to special, since none is likelier than one that it is nested in. Fit the best."""
         table, matrices, base = self._table, self._table.candidates.matrices, self._table.fits[first]
+        window = self._tuning.large_window
         ceilings, screens, starts = {first: base.log_likelihood}, {first: table.scores[first]}, {}
         for level in sorted(set(map(table.generality, matrices)), reverse=True):
-            nested, limit = {}, min(screens.values()) + _WINDOW
+            nested, limit = {}, min(screens.values()) + window
             for name in [name for name in matrices if table.generality(name) == level and name != first.matrix]:
                 candidate = first._replace(matrix=name)
                 outer = [ceilings[key] for key in ceilings if matrix_nested(matrices[name], matrices[key.matrix])]
@@ -178,7 +162,7 @@ class _Selection:
                     if math.isfinite(ceilings[candidate]):
                         nested[candidate] = starts[candidate]
             for candidate, fit in (yield from self._visit(nested, "screen", "screen")).items():
-                loss = max(base.log_likelihood - fit.log_likelihood, 0.0) / _MOST_PROJECTION_LOSS
+                loss = max(base.log_likelihood - fit.log_likelihood, 0.0) / self._tuning.projection_loss
                 ceilings[candidate] = min(ceilings[candidate], base.log_likelihood - loss)
                 screens[candidate] = table.score(candidate, fit.log_likelihood)
         best = min(screens, key=screens.__getitem__)
@@ -186,36 +170,33 @@ class _Selection:
             yield from self._fit({best: starts.pop(best)})
         # Few patterns leave many matrices level, and it matters little which of them wins.
         order = sorted(starts, key=lambda candidate: screens.get(candidate, math.inf))
-        runners_up = _RUNNERS_UP if self._blocks.blocks == 1 else 0
-        windows = {key: _WINDOW if place < runners_up else -_SURE_GAIN for place, key in enumerate(order)}
-        yield from self._fit({key: starts[key] for key in order if self._hopeful(key, ceilings[key], windows[key])})
+        runners_up = self._tuning.runners_up if self._blocks.blocks == 1 else 0
+        windows = {key: window if place < runners_up else -2 * window for place, key in enumerate(order)}
+        yield from self._fit({key: starts[key] for key in order if self._may_compete(key, ceilings[key], windows[key])})
 
     def _confirm_rates(self, first: Candidate, estimates: Estimates) -> Plan[None]:
         """Estimate the near kinds again, under the best matrix and on its lengths, and give the leaders a score."""
-        table = self._table
-        leader = min(
-            (key for key in table.scores if key not in table.candidates.mixtures), key=table.scores.__getitem__
-        )
+        table, tuning = self._table, self._tuning
+        leader = table.ranked(mixtures=False)[0]
         fit, gain = table.fits[leader], table.fits[first].log_likelihood - estimates[first.rates].log_likelihood
         shift = fit.log_likelihood - estimates[first.rates].log_likelihood + max(gain, 0.0) / 2
         near = {
             kind: estimate
             for kind, estimate in estimates.items()
             if kind != leader.rates
-            and self._hopeful(leader._replace(rates=kind), estimate.log_likelihood + shift, WINDOW)
+            and self._may_compete(leader._replace(rates=kind), estimate.log_likelihood + shift, tuning.window)
         }
         near = (yield from self._estimate(leader, fit, near)) if near else {}
         shared = self._blocks.blocks > 1
+        window = tuning.window if shared else 2 * tuning.large_window
         starts = {
             candidate: (near[kind].model, near[kind].tree(fit.topology))
-            for kind in self._best_rates(leader.matrix, near)[:_MOST_RIVALS]
-            if self._hopeful(
-                candidate := leader._replace(rates=kind), near[kind].log_likelihood, WINDOW if shared else 2 * _WINDOW
-            )
+            for kind in self._best_rates(leader.matrix, near)[: tuning.rival_rates]
+            if self._may_compete(candidate := leader._replace(rates=kind), near[kind].log_likelihood, window)
         }
         # Near kinds have nearly the same distribution of rates, and with many patterns nearly the same best lengths.
         table.enter((yield from self._visit(starts, "score" if shared else "fit", "confirm")))
-        if shared and (leader := self._leader()) in starts:
+        if shared and (leader := table.ranked()[0]) in starts:
             yield from self._fit({leader: starts[leader]}, "last")
 
     def _first_estimates(self, topology: Topology) -> Plan[tuple[Candidate, Fit, Estimates] | None]:
@@ -228,7 +209,7 @@ class _Selection:
     def _far_ahead(self, reference: Candidate, rough: Fit, score: float) -> Plan[bool]:
         """Whether the sample's best candidate is a mixture that beats this score on all patterns. It is then fitted."""
         sample = self._sample
-        best = min(sample.scores, key=sample.scores.__getitem__)
+        best = sample.ranked()[0]
         if sample.subset.step == 1 or best not in sample.candidates.mixtures:
             return False
         fit = sample.fits[best]
@@ -246,7 +227,7 @@ class _Selection:
         if first not in table.fits:
             estimate = estimates[first.rates]
             start = {first: (estimate.model, estimate.tree(rough.topology))}
-            ceiling = estimate.log_likelihood * (1 - _REFIT_SHARES[True])
+            ceiling = estimate.log_likelihood * (1 - self._tuning.refit_share)
             action = "score" if (yield from self._far_ahead(reference, rough, table.score(first, ceiling))) else "fit"
             table.enter((yield from self._visit(start, action, action)))
         return first
@@ -273,7 +254,7 @@ class _Selection:
         if any(model.matrix.symmetry for model in table.candidates.matrices.values()):
             yield from self._related_matrices(first)
         yield from self._confirm_rates(first, estimates)
-        table.enter(table.overtaken())
+        table.enter(table.below_nested())
         return True
 
 

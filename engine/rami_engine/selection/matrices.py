@@ -7,16 +7,9 @@ from typing import Any
 
 from rami_engine.selection.candidates import Candidate, Rates
 from rami_engine.selection.relatives import matrix_nested, with_matrix
-from rami_engine.selection.table import LOOSE, Table, Trial
+from rami_engine.selection.table import Table, Trial
 from rami_engine.work.plan import Plan
 from rami_engine.work.unit import Unit
-
-_SCREEN_ALLOWANCE = 0.002
-"""The most that fitting is taken to add to a screened matrix, as a share of its log-likelihood."""
-INTERACTION = 0.05
-"""The most by which the matrices' differences are taken to shift under other rates, as a share of the rates' gain."""
-_COMBINED_WINDOW = 0.6
-"""The share of the window that is left to a candidate with neither the best matrix nor the best rates."""
 
 Ceilings = dict[Candidate, float]
 """The log-likelihood of each fitted candidate, and the most that is expected of each of the others."""
@@ -38,7 +31,7 @@ def compare_matrices(table: Table, anchor: Candidate, speculation: Speculation) 
     screens = [table.trial(candidate, model, start.topology, "screen") for candidate, model in models.items()]
     screened = yield from table.attempt(screens, speculation())
     values = {candidate: fit.log_likelihood for candidate, fit in screened.items()}
-    allowance = _SCREEN_ALLOWANCE * abs(start.log_likelihood)
+    allowance = table.tuning.refit_share * abs(start.log_likelihood)
     if values:
         first = min(values, key=lambda candidate: table.score(candidate, values[candidate]))
         limit = table.score(first, values[first] - allowance) + table.window
@@ -58,12 +51,12 @@ def _descend(
     No model is likelier than one that it is nested in, so each fit lowers the ceilings of those below it.
     """
     matrices, ceilings = table.candidates.matrices, dict(ceilings)
-    waiting, done = list(ceilings), list(table.fits)
+    waiting, done, slack = list(ceilings), list(table.fits), table.branches.tuning.loose_epsilon
     while waiting:
         for outer in filter(table.fits.__contains__, done):
             for inner in waiting:
                 if inner.rates == outer.rates and matrix_nested(matrices[inner.matrix], matrices[outer.matrix]):
-                    ceilings[inner] = min(ceilings[inner], table.fits[outer].log_likelihood + LOOSE)
+                    ceilings[inner] = min(ceilings[inner], table.fits[outer].log_likelihood + slack)
         limit = table.best_score + table.window
         waiting = [candidate for candidate in waiting if table.score(candidate, ceilings[candidate]) <= limit]
         sizes = {candidate: table.generality(candidate.matrix) * (not table.exhaustive) for candidate in waiting}
@@ -89,7 +82,7 @@ def _carry_over(table: Table, ceilings: Ceilings, source: Candidate, rates: Rate
     """The rates heuristic: from other rates, each matrix is expected to gain what the source's matrix gained."""
     gain = table.fits[source._replace(rates=rates)].log_likelihood - table.fits[source].log_likelihood
     return {
-        candidate._replace(rates=rates): ceiling + gain + INTERACTION * max(gain, 0.0)
+        candidate._replace(rates=rates): ceiling + gain + table.tuning.interaction * max(gain, 0.0)
         for candidate, ceiling in ceilings.items()
         if candidate.rates == source.rates and candidate.matrix != source.matrix
     }
@@ -103,7 +96,7 @@ def combine(table: Table, reference: Candidate, ceilings: Ceilings) -> Plan[None
         ceilings = _carry_over(table, ceilings, reference, best.rates)
         trials = {candidate: _combined_trial(table, candidate, reference) for candidate in ceilings}
         ceilings = yield from _descend(table, trials, ceilings)
-    limit = table.best_score + _COMBINED_WINDOW * table.window
+    limit = table.best_score + (math.inf if table.exhaustive else table.tuning.combined_window)
     promising = [
         candidate
         for relative in fitted

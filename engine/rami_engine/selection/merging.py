@@ -19,8 +19,6 @@ from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, sealed
 
-_MOST_CYCLES = 4
-
 
 @dataclass(frozen=True, eq=False)
 class Merging:
@@ -76,7 +74,7 @@ def merge_partitions(
 
     yield Note(f"Selecting models for {counted(len(kinds), 'partition')}, and merging them.", stage="model selection")
     best = yield from select(tuple((index,) for index in range(len(kinds))), 0, tree)
-    for cycle in range(1, _MOST_CYCLES + 1):
+    for cycle in range(1, options.tuning.most_cycles + 1):
         key, joint = f"merge/{cycle}/groups", best.selection.fit
         scheme = yield from sealed(key, Clustering(dataset, options, kinds, key).improve(best.scheme, joint))
         if scheme == best.scheme:

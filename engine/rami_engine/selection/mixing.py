@@ -18,6 +18,8 @@ from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_rates
 from rami_engine.plain import plain
 from rami_engine.selection.candidates import Rates
+from rami_engine.selection.relatives import SLOWEST_START
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.work.unit import Progress, Steps
 
 SPACING = 0.3
@@ -31,8 +33,6 @@ _EXPONENTS = np.maximum(_POWERS - np.arange(3)[:, None], 0)
 _LOG_WEIGHT = (-14.0, 14.0)
 _SLAB = 2048
 """Patterns that stay in cache together."""
-_MOST_STEPS = 40
-_TOLERANCE = 0.01
 
 
 @plain
@@ -146,7 +146,7 @@ def _by_point(table: RateTable, mixture: Mixture) -> tuple[float, Array, Array]:
     return value, slope @ jacobian, jacobian.T @ hessian @ jacobian
 
 
-def climb(table: RateTable, start: Mixture) -> Steps[Mixture]:
+def climb(table: RateTable, start: Mixture, tuning: SelectionTuning) -> Steps[Mixture]:
     """Newton's method, damped as by Levenberg and Marquardt."""
     kind, rate = start.kind, (table.lowest, table.highest)
     bounds = [rate] * kind.categories + [_LOG_WEIGHT] * kind.categories
@@ -158,13 +158,13 @@ def climb(table: RateTable, start: Mixture) -> Steps[Mixture]:
     low, high = np.array(bounds + [_LOG_WEIGHT] * kind.invariant).T
     point, damping = np.clip(start.point, low, high), 0.01
     value, slope, hessian = _by_point(table, Mixture(kind, point))
-    for _ in range(_MOST_STEPS):
+    for _ in range(tuning.newton_steps):
         free = ((point > low) | (slope > 0)) & ((point < high) | (slope < 0))
         curvatures, axes = np.linalg.eigh(hessian * np.outer(free, free))
         along = (slope * free) @ axes
         # No step along an axis is longer than 1.
         step = along / np.maximum(np.abs(curvatures) + damping, np.abs(along))
-        if step @ along < _TOLERANCE:
+        if step @ along < tuning.newton_gain:
             break
         trial = np.clip(point + axes @ step, low, high)
         outcome = _by_point(table, Mixture(kind, trial))
@@ -182,7 +182,7 @@ def first_start(kind: Rates, alpha: float, invariant_share: float) -> Mixture:
     mean = -math.log(1 - invariant_share * kind.invariant)
     if kind.family != "R":
         return Mixture(kind, np.array([mean, *[math.log(alpha)] * bool(kind.family), *invariant]))
-    log_rates = mean + np.log(np.maximum(gamma_rates(alpha, kind.categories), 0.01))
+    log_rates = mean + np.log(np.maximum(gamma_rates(alpha, kind.categories), SLOWEST_START))
     return Mixture(kind, np.concatenate([log_rates, np.full(kind.categories, -math.log(kind.categories)), invariant]))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.plain import plain
+from rami_engine.selection.tuning import SelectionTuning
 
 CRITERIA = ("aic", "aicc", "bic")
 """In the order in which `models.criteria.criteria` returns them."""
@@ -26,3 +27,4 @@ class SelectionOptions:
     seed: int = 1
     mixtures: bool = False
     """Whether profile mixtures compete too."""
+    tuning: SelectionTuning = field(default_factory=SelectionTuning)

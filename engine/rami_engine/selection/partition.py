@@ -10,13 +10,10 @@ from rami_engine.selection.candidates import GAMMA, Candidate
 from rami_engine.selection.matrices import combine, compare_matrices
 from rami_engine.selection.rates import RateComparison
 from rami_engine.selection.relatives import start_rates
-from rami_engine.selection.table import WINDOW, Table, Trial
+from rami_engine.selection.table import Table, Trial
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import shown
 from rami_engine.work.plan import Plan, together
-
-_TIGHT_WINDOW = 3.0
-_MOST_TIGHT = 5
 
 
 def fit_anchor(table: Table, topology: Topology) -> Plan[Candidate | None]:
@@ -42,27 +39,24 @@ def mixture_trials(table: Table, topology: Topology, anchor: Fit | None) -> list
 
 
 def _compare(table: Table, anchor: Candidate) -> Plan[None]:
-    def leader() -> Candidate:
-        return min(table.scores, key=table.scores.__getitem__)
-
-    ceilings = yield from compare_matrices(table, anchor, lambda: [RateComparison(table, leader()).estimation])
-    reference = leader()
+    ceilings = yield from compare_matrices(table, anchor, lambda: [RateComparison(table, table.ranked()[0]).estimation])
+    reference = table.ranked()[0]
     yield from RateComparison(table, reference).run()
     yield from combine(table, reference, ceilings)
 
 
 def _finish(table: Table) -> Plan[None]:
     """Free the models that are stuck below one nested in them, and fit the leaders tightly."""
-    overtaken = table.overtaken()
-    table.enter(overtaken)
-    limit = table.best_score + WINDOW
-    stuck = [(candidate, fit) for candidate, fit in overtaken.items() if table.scores[candidate] <= limit]
+    below_nested = table.below_nested()
+    table.enter(below_nested)
+    limit = table.best_score + table.tuning.window
+    stuck = [(candidate, fit) for candidate, fit in below_nested.items() if table.scores[candidate] <= limit]
     yield from table.fit([table.trial(candidate, fit.models[0], fit.topology, "mend") for candidate, fit in stuck])
-    limit = table.best_score + _TIGHT_WINDOW
-    order = sorted(table.scores, key=table.scores.__getitem__)[:_MOST_TIGHT]
+    limit = table.best_score + table.tuning.leaders_window
+    order = table.ranked()[: table.tuning.most_leaders]
     leaders = [(candidate, table.fits[candidate]) for candidate in order if table.scores[candidate] <= limit]
     yield from table.fit([table.trial(candidate, fit.models[0], fit.topology, "tight") for candidate, fit in leaders])
-    table.enter(table.overtaken())
+    table.enter(table.below_nested())
 
 
 def fit_candidates(table: Table, topology: Topology) -> Plan[None]:

@@ -19,9 +19,9 @@ from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.partition import fit_candidates
 from rami_engine.selection.profile_mixtures import fit_profile_mixtures
 from rami_engine.selection.ranking import Ranking, Selection, rank
-from rami_engine.selection.sizes import MOST_TAXA, is_large, own_taxa, subtree_taxa
+from rami_engine.selection.sizes import has_many_taxa, own_taxa, subtree_taxa, takes_shortcuts
 from rami_engine.selection.subsets import Subset
-from rami_engine.selection.table import LOOSE, Table
+from rami_engine.selection.table import Table
 from rami_engine.selection.unit import FitCandidate, MakeSubtree
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
@@ -29,8 +29,6 @@ from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted, shown
 from rami_engine.work.plan import Note, Plan, run, together
 from rami_engine.work.unit import stream_seed
-
-_LARGE_EPSILON = 1.0
 
 
 def _select(table: Table, options: SelectionOptions, tree: Topology, large: bool) -> Plan[tuple[Ranking, Fit]]:
@@ -52,7 +50,7 @@ def _select(table: Table, options: SelectionOptions, tree: Topology, large: bool
     return ranking, fit
 
 
-def _keep(
+def _fit_given(
     dataset: Dataset, subset: Subset, options: SelectionOptions, tree: Topology, model: Model, sites: int, large: bool
 ) -> Plan[tuple[Ranking, Fit]]:
     key, partition = f"models/{subset.partition}/given/alone", dataset.partitions[subset.partition]
@@ -61,7 +59,7 @@ def _keep(
         topology=tree,
         models=(model,),
         branches=replace(options.branches, linkage=Linkage.LINKED),
-        epsilon=LOOSE,
+        epsilon=options.branches.tuning.loose_epsilon,
         quick=large,
     )
     fit = yield from run(FitCandidate(key=key, fit=unit, subset=subset))
@@ -100,11 +98,11 @@ def select_models(
     yield Note(f"Selecting a model for {counted(len(dataset.partitions), 'partition')}.", stage="model selection")
     if options.mixtures and not any(partition.type is DataType.PROTEIN for partition in dataset.partitions):
         yield Note("--mixtures has no effect, because profile mixtures are for protein.", warning=True)
-    free_tree, large = tree is None and constraint is None, is_large(dataset) and not options.exhaustive
+    free_tree, large = tree is None and constraint is None, takes_shortcuts(dataset, options)
     seed, covered, drawn = stream_seed(options.seed, "models"), coverage(dataset), None
     whole = MakeStart(key="models/tree", seed=seed, constraint=constraint, polish=True)
-    if large and dataset.taxa > MOST_TAXA:
-        drawn = subtree_taxa(covered, options.seed)
+    if large and has_many_taxa(dataset, options.tuning):
+        drawn = subtree_taxa(covered, options.seed, options.tuning)
         yield Note(f"The models are compared on {len(drawn):,} of the {dataset.taxa:,} sequences, drawn at random.")
         unit = MakeSubtree(key="models/subtree", taxa=drawn, seed=seed, constraint=constraint)
         subtree = keep_taxa(_one_set(tree), drawn) if tree else (yield from run(unit))
@@ -121,12 +119,13 @@ def select_models(
             tables[index] = table = Table(dataset, subset, options, movable_copies=free_tree, sites=sites)
             plans.append(_select(table, options, own_tree, large or (merging and not options.exhaustive)))
         else:
-            plans.append(_keep(dataset, subset, options, own_tree, model, sites, large))
+            plans.append(_fit_given(dataset, subset, options, own_tree, model, sites, large))
     rankings, fits = zip(*(yield from together(plans)), strict=True)
     if len(fits) == 1 and drawn is None:
         return Selection(fits[0], options.criterion, rankings)
-    linkage = options.branches.linkage
-    starts = fits if linkage is Linkage.UNLINKED else (yield from desaturated(dataset, subtree, fits, taxa, tables))
+    linkage, starts = options.branches.linkage, list(fits)
+    if linkage is not Linkage.UNLINKED:
+        starts = yield from desaturated(dataset, subtree, fits, taxa, tables, options.tuning.saturated_rate)
     start, models = joint_start(dataset, subtree, starts, taxa, linkage)
     if large and models_only:
         apart = Fit(start, models, math.fsum(fit.log_likelihood for fit in fits))
@@ -138,7 +137,7 @@ def select_models(
         topology=start,
         models=models,
         branches=options.branches,
-        epsilon=_LARGE_EPSILON if large else LOOSE,
+        epsilon=options.tuning.large_epsilon if large else options.branches.tuning.loose_epsilon,
         quick=large,
     )
     return Selection((yield from run(joint)), options.criterion, rankings)

@@ -12,9 +12,6 @@ from rami_engine.selection.relatives import start_rates
 from rami_engine.selection.table import Table, Trial
 from rami_engine.work.plan import Plan
 
-_PATIENCE = 2
-"""A series of ever larger mixtures ends after this many in a row that are no better than an earlier one."""
-
 
 def _trial(table: Table, name: str, rates: Rates, start: Fit) -> Trial:
     """`start` lends its tree and its rates, which are of this kind."""
@@ -28,7 +25,7 @@ def _trial(table: Table, name: str, rates: Rates, start: Fit) -> Trial:
 def fit_profile_mixtures(table: Table) -> Plan[None]:
     """Two series run under gamma rates: with the published weights, and with `+F` and fitted weights. The best
     mixture is then tried with the rates that suited the single matrix best."""
-    single = sorted((key for key in table.scores if key not in table.candidates.mixtures), key=table.scores.__getitem__)
+    single = table.ranked(mixtures=False)
     if not single or (matrix := table.fits[single[0]].models[0].matrix).free:
         return
     base = next((key for key in single if key.rates == GAMMA), single[0])
@@ -63,4 +60,4 @@ def _start(table: Table, base: Candidate, rates: Rates) -> Fit:
 
 def _is_rising(table: Table, trials: list[Trial]) -> bool:
     scores = [table.scores.get(trial.candidate, math.inf) for trial in trials]
-    return len(scores) - 1 - scores.index(min(scores)) < _PATIENCE
+    return len(scores) - 1 - scores.index(min(scores)) < table.tuning.mixture_patience

@@ -5,11 +5,8 @@ from collections.abc import Iterable
 from rami_engine.selection.candidates import Candidate, Rates
 from rami_engine.selection.estimates import RateEstimate
 from rami_engine.selection.relatives import start_rates
-from rami_engine.selection.table import LOOSE, Table, Trial
+from rami_engine.selection.table import Table, Trial
 from rami_engine.work.plan import Plan, run
-
-_MOST_REFIT = 0.5
-"""The largest share of its estimate's distance from the best that a kind is taken to make up by fitting."""
 
 
 class RateComparison:
@@ -46,14 +43,14 @@ class RateComparison:
         """Those that the estimates do not rule out, and all without free rates, which are quick and often asked for."""
         scores = {kind: self._score(kind, estimate.log_likelihood) for kind, estimate in self._estimates.items()}
         best = min(scores, key=scores.__getitem__, default=None)
-        hopeful = [kind for kind in self._table.candidates.rates if kind.family != "R"]
+        promising = [kind for kind in self._table.candidates.rates if kind.family != "R"]
         for kind, estimate in self._estimates.items():
             assert best is not None
             behind = max(self._estimates[best].log_likelihood - estimate.log_likelihood, 0.0)
-            ceiling = estimate.log_likelihood + _MOST_REFIT * behind + LOOSE
+            ceiling = estimate.log_likelihood + self._table.tuning.rates_refit_share * behind + self._table.epsilon
             if kind.family == "R" and self._score(kind, ceiling) <= scores[best] + self._table.window:
-                hopeful.append(kind)
-        return hopeful
+                promising.append(kind)
+        return promising
 
     def _unfinished(self, invariant: bool) -> tuple[Rates, Rates | None] | None:
         """The FreeRate heuristic: the next kind and the one before it, unless a category has not paid for itself."""

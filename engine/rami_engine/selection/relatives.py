@@ -8,7 +8,7 @@ from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_rates
 from rami_engine.selection.candidates import Rates
 
-_SLOWEST_START = 0.01
+SLOWEST_START = 0.01
 
 Categories = list[tuple[float, float]]
 """(rate, weight), at any scale."""
@@ -100,5 +100,5 @@ def start_rates(model: Model, rates: Rates, constant_share: float) -> Model:
             categories[0] = (slowest * weight / (weight - share), weight - share)
     while len(categories) < rates.categories:
         categories = _add_category(categories)
-    categories = [(max(rate, _SLOWEST_START), weight) for rate, weight in categories]
+    categories = [(max(rate, SLOWEST_START), weight) for rate, weight in categories]
     return with_rates(model, rates, share, alpha, categories)

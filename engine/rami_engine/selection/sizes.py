@@ -4,22 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
+from rami_engine.selection.options import SelectionOptions
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.work.unit import random_stream
 
-LARGE_WORK = 500_000
-"""Beyond this, fitting dozens of candidates would take as long as the search."""
-MOST_TAXA = 4000
-SUBTREE_TAXA = 2000
-"""How many are drawn from more than `MOST_TAXA`."""
-_LEAST_OWN_TAXA = 30
-"""What each partition keeps in that draw, if it has as many."""
 _LEAST_TAXA = 3
-_SAMPLED_WORK = 300_000
-_SAMPLED_PATTERNS = 300
-_STEPS = (4, 40)
-_BLOCK_WORK = 250_000
-_BLOCK_PATTERNS = 256
-_MOST_BLOCKS = 48
 
 
 def _work(partition: Partition, taxa: int) -> float:
@@ -27,35 +16,37 @@ def _work(partition: Partition, taxa: int) -> float:
     return taxa * partition.patterns * max(partition.states / 4, 1) ** 1.5
 
 
-def is_large(dataset: Dataset) -> bool:
-    return dataset.taxa > MOST_TAXA or sum(_work(part, dataset.taxa) for part in dataset.partitions) > LARGE_WORK
+def has_many_taxa(dataset: Dataset, tuning: SelectionTuning) -> bool:
+    return dataset.taxa > 2 * tuning.subtree_taxa
 
 
-def sample_step(partition: Partition, taxa: int) -> int:
+def takes_shortcuts(dataset: Dataset, options: SelectionOptions) -> bool:
+    """Whether the data are so large that only the leading candidates are fitted to all sites."""
+    work = sum(_work(part, dataset.taxa) for part in dataset.partitions)
+    return not options.exhaustive and (has_many_taxa(dataset, options.tuning) or work > options.tuning.large_work)
+
+
+def sample_step(partition: Partition, taxa: int, tuning: SelectionTuning) -> int:
     """The first stage on large data sees one site in this many."""
-    work = _work(partition, taxa)
-    if work < LARGE_WORK / 4 or partition.patterns < _SAMPLED_PATTERNS:
+    work, patterns = _work(partition, taxa), partition.patterns
+    if work < tuning.large_work / 4 or patterns < tuning.sample_patterns:
         return 1
-    return int(np.clip(min(work / _SAMPLED_WORK, partition.patterns / _SAMPLED_PATTERNS), *_STEPS))
+    return int(np.clip(min(work / tuning.sample_work, patterns / tuning.sample_patterns), *tuning.sample_steps))
 
 
-def block_count(partition: Partition, taxa: int) -> int:
+def block_count(partition: Partition, taxa: int, tuning: SelectionTuning) -> int:
     """Of the counts that divide evenly among the usual numbers of workers."""
-    least_patterns = _BLOCK_PATTERNS // (2 if partition.states > 8 else 1)
-    most = min(_work(partition, taxa) / _BLOCK_WORK, partition.patterns / least_patterns)
-    return max(count for count in range(1, _MOST_BLOCKS + 1) if count == 1 or (_even(count) and count <= most))
+    least_patterns = tuning.block_patterns // (2 if partition.states > 8 else 1)
+    most = int(min(_work(partition, taxa) / tuning.block_work, partition.patterns / least_patterns, tuning.most_blocks))
+    return max((count for count in range(2, most + 1, 2) if tuning.most_blocks % count == 0), default=1)
 
 
-def _even(count: int) -> bool:
-    return count % 2 == 0 and _MOST_BLOCKS % count == 0
-
-
-def subtree_taxa(covered: NDArray[np.bool_], seed: int) -> NDArray[np.int32]:
+def subtree_taxa(covered: NDArray[np.bool_], seed: int, tuning: SelectionTuning) -> NDArray[np.int32]:
     """A random draw, in which no partition is left with too few. `covered` is [taxon, partition]."""
     order = random_stream(seed, "models", "taxa").permutation(len(covered))
-    drawn = np.arange(len(order)) < SUBTREE_TAXA
+    drawn = np.arange(len(order)) < tuning.subtree_taxa
     for own in covered[order].T:
-        drawn[np.flatnonzero(own)[:_LEAST_OWN_TAXA]] = True
+        drawn[np.flatnonzero(own)[: tuning.least_own_taxa]] = True
     return np.sort(order[drawn]).astype(np.int32)
 
 

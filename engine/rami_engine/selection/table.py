@@ -21,13 +21,6 @@ from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Plan, run_all
 from rami_engine.work.unit import Unit
 
-WINDOW = 10.0
-"""A candidate that is expected to score this much worse than the best is left out."""
-LOOSE = 0.1
-TIGHT = 0.001
-_WORTH_GROWING = 0.5
-"""FreeRate estimates go on while a category gains this share of its penalty."""
-
 
 class Trial(NamedTuple):
     candidate: Candidate
@@ -39,18 +32,18 @@ class Table:
         self, dataset: Dataset, subset: Subset, options: SelectionOptions, *, movable_copies: bool, sites: int
     ) -> None:
         """`sites` is the criterion's sample size."""
-        self.sites = sites
+        self.sites, self.tuning = sites, options.tuning
         self.dataset, self.subset, self.partition = dataset, subset, dataset.partitions[subset.partition]
         self.key = f"models/{subset.partition}" + "/own-taxa" * (subset.taxa is not None)
         """What its units' keys begin with."""
-        self.epsilon = LOOSE
+        self.epsilon = options.branches.tuning.loose_epsilon
         self.candidates = partition_candidates(self.partition, options)
         self.fits: dict[Candidate, Fit] = {}
         self.scores: dict[Candidate, float] = {}
         self.failures: dict[Candidate, str] = {}
         self.exhaustive = options.exhaustive
-        self.window = np.inf if options.exhaustive else WINDOW
-        self._movable_copies = movable_copies and subset.taxa is None
+        self.window = np.inf if options.exhaustive else options.tuning.window
+        self._few_distinct = options.tuning.few_distinct if movable_copies and subset.taxa is None else 0.0
         self._criterion = CRITERIA.index(options.criterion)
         self.branches = replace(options.branches, linkage=Linkage.LINKED)
         self._branch_count = free_parameters((), dataset.taxa, Linkage.LINKED)
@@ -60,7 +53,7 @@ class Table:
         table = copy.copy(self)
         table.fits, table.scores, table.failures = {}, {}, {}
         table.key, table.subset, table.epsilon = f"{self.key}/sample", replace(self.subset, step=step), epsilon
-        table._movable_copies = False
+        table._few_distinct = 0.0
         return table
 
     def score(self, candidate: Candidate, log_likelihood: float) -> float:
@@ -81,6 +74,11 @@ class Table:
     def best_score(self) -> float:
         return min(self.scores.values(), default=np.inf)
 
+    def ranked(self, *, mixtures: bool = True) -> list[Candidate]:
+        """The fitted candidates, best first."""
+        fitted = (key for key in self.scores if mixtures or key not in self.candidates.mixtures)
+        return sorted(fitted, key=self.scores.__getitem__)
+
     def trial(
         self, candidate: Candidate, model: Model, topology: Topology, step: str = "fit", *, urgent: bool = False
     ) -> Trial:
@@ -97,13 +95,13 @@ class Table:
             branches=self.branches,
             fit_lengths=step != "screen",
             fit_models=step != "screen",
-            epsilon=TIGHT if step == "tight" else self.epsilon,
+            epsilon=FitTree.epsilon if step == "tight" else self.epsilon,
             per_pattern=self.subset.step > 1 and step != "screen",
             partition=0 if own else self.subset.partition,
             quick=step != "tight",
         )
         priority = 2 * (not urgent) + (model.categories > 4)
-        unit = FitCandidate(key=key, priority=priority, fit=fit, movable_copies=self._movable_copies, subset=own)
+        unit = FitCandidate(key=key, priority=priority, fit=fit, few_distinct=self._few_distinct, subset=own)
         return Trial(candidate, unit)
 
     def estimation(self, candidate: Candidate, fit: Fit, kinds: Sequence[Rates], step: str) -> EstimateRates:
@@ -112,10 +110,12 @@ class Table:
         two, three = (self.score(candidate._replace(rates=Rates(False, "R", count)), 0.0) for count in (2, 3))
         return EstimateRates(
             key=key,
-            source=TabulateRates(key=key, subset=self.subset, topology=fit.topology, model=fit.models[0]),
+            source=TabulateRates(
+                key=key, subset=self.subset, topology=fit.topology, model=fit.models[0], tuning=self.tuning
+            ),
             kinds=tuple((invariant, family, count) for invariant, family, count in kinds),
             constant_share=self.candidates.constant_share,
-            least_gain=-1.0 if self.exhaustive else _WORTH_GROWING * (three - two) / 2,
+            least_gain=-1.0 if self.exhaustive else self.tuning.category_gain * (three - two) / 2,
         )
 
     def attempt(self, trials: Sequence[Trial], speculative: Sequence[Unit[Any]] = ()) -> Plan[dict[Candidate, Fit]]:
@@ -133,7 +133,7 @@ class Table:
     def fit(self, trials: Sequence[Trial], speculative: Sequence[Unit[Any]] = ()) -> Plan[None]:
         self.enter((yield from self.attempt(trials, speculative)))
 
-    def overtaken(self) -> dict[Candidate, Fit]:
+    def below_nested(self) -> dict[Candidate, Fit]:
         """For each candidate that scores below one nested in it, the best such fit, rewritten as the candidate."""
         fitted = [candidate for candidate in self.fits if candidate not in self.candidates.mixtures]
         names, matrix_of = np.unique([candidate.matrix for candidate in fitted], return_inverse=True)

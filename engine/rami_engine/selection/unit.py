@@ -19,9 +19,6 @@ from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Residents, Result, State, Steps, Unit, Workspace
 
-_FEW_DISTINCT = 0.7
-"""With up to this share of distinct sequences, fitting them alone pays for scoring the whole tree afterwards."""
-
 
 def or_reason(steps: Steps[Result]) -> Steps[Result | str]:
     """The result, or why the numbers failed."""
@@ -50,8 +47,8 @@ class FitCandidate(Unit[Fit | str]):
     """A fit whose numerical failure is a result, the reason in words, so that the other candidates go on."""
 
     fit: FitTree
-    movable_copies: bool = False
-    """Whether identical sequences may be moved next to each other, where they need no fitting."""
+    few_distinct: float = 0.0
+    """Up to this share of distinct sequences, their copies are moved beside them, where they need no fitting."""
     subset: Subset | None = None
     """The dataset that `fit` is about, if it is not the whole."""
 
@@ -65,8 +62,8 @@ class FitCandidate(Unit[Fit | str]):
         unit, workspace = self.fit, self.subset.workspace(workspace) if self.subset else workspace
         if not unit.fit_lengths:
             return _score(unit, workspace, bits=32)
-        distinct = distinct_taxa(workspace, None) if self.movable_copies else None
-        if distinct is None or distinct.dataset.taxa > _FEW_DISTINCT * workspace.dataset.taxa:
+        distinct = distinct_taxa(workspace, None) if self.few_distinct else None
+        if distinct is None or distinct.dataset.taxa > self.few_distinct * workspace.dataset.taxa:
             return (yield from unit.run(workspace, state))
         fit = yield from replace(unit, topology=distinct.reduce(unit.topology)).run(
             distinct.workspace(workspace), state

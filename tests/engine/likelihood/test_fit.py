@@ -5,12 +5,13 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from rami_engine.likelihood import records, separately
+from rami_engine.likelihood import records
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.likelihood.lbfgs import Start, maximise
 from rami_engine.likelihood.memory import memory_needed
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.model import Linkage
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import finish
@@ -144,17 +145,19 @@ def test_lbfgs_climbs_rosenbrocks_ridge_and_stops_at_a_bound():
     for bound, expected in ((9.0, [1, 1]), (0.5, [0.5, 0.25])):
         point = np.array([-0.4, 0.4])
         start = Start(point, np.array([200.0, 200.0]), np.array([bound, 9.0]), *ridge(point))
-        found = finish(maximise(ridge, lambda start=start: start, {}, epsilon=1e-12, noise=0.0))
+        found = finish(
+            maximise(ridge, lambda start=start: start, {}, FitTuning(), epsilon=1e-12, noise=0.0, patient=True)
+        )
         np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("linkage", list(Linkage))
-def test_many_partitions_fitted_side_by_side_reach_the_joint_optimum(linkage, monkeypatch):
+def test_many_partitions_fitted_side_by_side_reach_the_joint_optimum(linkage):
     parts = [(4, "HKY+G"), (4, "JC"), (4, "GTR+I")] * 4
     dataset, topology, models = twin.random_case(11, *parts, taxa=10, sites=300)
     options = {"branches": BranchOptions(linkage), "epsilon": 0.01}
     side_by_side = fit(Workspace(dataset), topology, models, **options)
-    monkeypatch.setattr(separately, "LEAST_PARTITIONS", len(parts) + 1)
+    options["branches"] = BranchOptions(linkage, tuning=FitTuning(separate_partitions=len(parts) + 1))
     joint = fit(Workspace(dataset), topology, models, **options)
     assert side_by_side.log_likelihood != joint.log_likelihood
     assert side_by_side.log_likelihood == pytest.approx(joint.log_likelihood, abs=0.1)

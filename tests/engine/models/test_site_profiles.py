@@ -11,12 +11,12 @@ import rami_engine
 from rami_engine.errors import InputError
 from rami_engine.formats.site_frequencies import read_site_frequencies
 from rami_engine.kernels.tree import branches
-from rami_engine.likelihood import large_mixtures
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.likelihood.objective import Objective
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.site_profiles import with_site_profiles
 from rami_engine.search.replicate import resampled
 from rami_engine.simulation.substitutions import evolve_columns
@@ -172,17 +172,18 @@ def test_mistakes_are_explained(options, message):
         rami_engine.infer(SMALL, **options)
 
 
-def test_a_large_mixtures_fit_reaches_the_optimum_of_all_categories(proteins, monkeypatch):
+AS_LARGE = BranchOptions(tuning=FitTuning(large_mixture_cells=0))
+
+
+def test_a_large_mixtures_fit_reaches_the_optimum_of_all_categories(proteins):
     _, whole = model_twins.fitted(*proteins, "LG+C10+F+I+G")
-    monkeypatch.setattr(large_mixtures, "_LEAST_CELLS", 0)
-    dataset, cut = model_twins.fitted(*proteins, "LG+C10+F+I+G")
+    dataset, cut = model_twins.fitted(*proteins, "LG+C10+F+I+G", branches=AS_LARGE)
     assert cut.log_likelihood == pytest.approx(whole.log_likelihood, abs=0.02)
     exact = TreeLikelihood(Workspace(dataset), cut.topology, cut.models, BranchOptions()).evaluate()
     assert cut.log_likelihood == pytest.approx(exact, rel=1e-12)
 
 
-def test_a_large_mixtures_fit_resumes(monkeypatch):
-    monkeypatch.setattr(large_mixtures, "_LEAST_CELLS", 0)
+def test_a_large_mixtures_fit_resumes():
     dataset, topology, models = twin.random_case(2, (20, "LG+FMIX{C10pi1,C10pi2}+G2"), taxa=4, sites=20)
-    unit = FitTree(key="", topology=topology, models=models, epsilon=1.0)
+    unit = FitTree(key="", topology=topology, models=models, branches=AS_LARGE, epsilon=1.0)
     assert len(set(results_from_every_yield(unit, Workspace(dataset)))) == 1

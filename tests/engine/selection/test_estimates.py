@@ -7,10 +7,11 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.patterns import constant_patterns, keep_patterns
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.models.parse import parse_model
-from rami_engine.selection import estimates, mixing
+from rami_engine.selection import mixing
 from rami_engine.selection.candidates import Rates
 from rami_engine.selection.estimates import EstimateRates, TabulateRates
 from rami_engine.selection.subsets import Subset, sampled_weights
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
 from tests.engine.selection.samples import TOPOLOGY, evaluate, simulated
@@ -20,19 +21,19 @@ MATRIX = "HKY{1/6}+FU{0.4/0.1/0.2/0.3}"
 KINDS = [(invariant, *kind) for invariant in (False, True) for kind in (("", 1), ("G", 4), ("R", 2), ("R", 3))]
 
 
-def estimation(kinds=KINDS, matrix=MATRIX):
-    source = TabulateRates(key="", subset=Subset(0), topology=TOPOLOGY, model=parse_model(matrix))
+def estimation(kinds=KINDS, matrix=MATRIX, **tuned):
+    tuning = SelectionTuning(**tuned)
+    source = TabulateRates(key="", subset=Subset(0), topology=TOPOLOGY, model=parse_model(matrix), tuning=tuning)
     return EstimateRates(key="", source=source, kinds=tuple(kinds), constant_share=0.3, least_gain=-1.0)
 
 
 @pytest.mark.parametrize("correction", ["", "+ASC_LEWIS"])
-def test_an_estimate_is_the_likelihood_on_the_tree_and_no_other_rates_are_likelier(correction, monkeypatch):
-    monkeypatch.setattr(estimates, "_SEARCHED_PATTERNS", 300)
+def test_an_estimate_is_the_likelihood_on_the_tree_and_no_other_rates_are_likelier(correction):
     dataset = simulated(MATRIX + "+R3{0.1/1/5}{0.5/0.35/0.15}", sites=3000)
     if correction:
         (partition,) = dataset.partitions
         dataset = Dataset(dataset.names, (keep_patterns(partition, ~constant_patterns(partition)),))
-    unit = estimation(KINDS[:4] if correction else KINDS, MATRIX + correction)
+    unit = estimation(KINDS[:4] if correction else KINDS, MATRIX + correction, searched_patterns=300)
     for estimate in finish(unit.run(Workspace(dataset), {})):
         tree = estimate.tree(TOPOLOGY)
         assert evaluate(dataset, tree, (estimate.model,)) == pytest.approx(estimate.log_likelihood, abs=0.02)

@@ -14,15 +14,13 @@ from rami_engine.selection.blocks import VisitBlock
 from rami_engine.selection.joint import joint_start
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import select_models
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.trees.topology import Topology
 from tests.engine.selection.samples import HKY, TOPOLOGY, evaluate, select, simulated
 from tests.shuffling import run_shuffled
 
-
-def count_as_large(monkeypatch):
-    for name, value in {"LARGE_WORK": 100, "_SAMPLED_PATTERNS": 50, "_BLOCK_WORK": 100}.items():
-        monkeypatch.setattr(sizes, name, value)
+LARGE = SelectionTuning(large_work=100, sample_patterns=50, block_work=100)
 
 
 @pytest.mark.parametrize(
@@ -35,11 +33,10 @@ def count_as_large(monkeypatch):
         ("LG4M+G4{0.7}", 600),
     ],
 )
-def test_the_winner_is_that_of_all_patterns_and_every_score_is_on_all_of_them(monkeypatch, truth, sites):
+def test_the_winner_is_that_of_all_patterns_and_every_score_is_on_all_of_them(truth, sites):
     dataset = simulated(truth, sites=sites)
     expected = {score.name: score for score in select(dataset).partitions[0].candidates}
-    count_as_large(monkeypatch)
-    selection = select(dataset)
+    selection = select(dataset, tuning=LARGE)
     scores = selection.partitions[0].candidates
     assert scores[0].name == next(iter(expected)) and len(scores) < len(expected)
     for score in scores:
@@ -49,22 +46,22 @@ def test_the_winner_is_that_of_all_patterns_and_every_score_is_on_all_of_them(mo
 
 
 @pytest.mark.parametrize(("truth", "winner", "spared"), [("LG4M+G4{0.7}", "LG4", True), ("WAG+G4{0.7}", "WAG", False)])
-def test_no_single_matrix_is_fitted_when_a_mixture_is_far_ahead(monkeypatch, truth, winner, spared):
-    count_as_large(monkeypatch)
+def test_no_single_matrix_is_fitted_when_a_mixture_is_far_ahead(truth, winner, spared):
     dataset, stored = simulated(truth, sites=1500), {}
-    outcome, _ = run_shuffled(select_models(dataset, SelectionOptions()), dataset, random.Random(0), None, stored)
+    outcome, _ = run_shuffled(
+        select_models(dataset, SelectionOptions(tuning=LARGE)), dataset, random.Random(0), None, stored
+    )
     assert outcome.partitions[0].candidates[0].name.startswith(winner)
     assert spared != any("/all/fit" in key and "LG4" not in key for key in stored)
 
 
-def test_the_order_of_the_blocks_and_a_restart_change_nothing(monkeypatch):
-    count_as_large(monkeypatch)
+def test_the_order_of_the_blocks_and_a_restart_change_nothing():
     dataset, stored = simulated(HKY, sites=3000), {}
-    assert sizes.block_count(dataset.partitions[0], 8) > 1 < sizes.sample_step(dataset.partitions[0], 8)
-    expected = encode(select(dataset))
+    assert sizes.block_count(dataset.partitions[0], 8, LARGE) > 1 < sizes.sample_step(dataset.partitions[0], 8, LARGE)
+    expected = encode(select(dataset, tuning=LARGE))
     for seed in range(2):
         outcome, _ = run_shuffled(
-            select_models(dataset, SelectionOptions()), dataset, random.Random(seed), None, stored
+            select_models(dataset, SelectionOptions(tuning=LARGE)), dataset, random.Random(seed), None, stored
         )
         assert encode(outcome) == expected
 
@@ -73,19 +70,16 @@ def test_if_the_blocks_fail_the_candidates_are_fitted_in_the_usual_way(monkeypat
     def fail(*_):
         raise np.linalg.LinAlgError("no eigenvalues")
 
-    count_as_large(monkeypatch)
     monkeypatch.setattr(VisitBlock, "_objective", fail)
-    assert select(simulated(HKY, sites=3000)).partitions[0].candidates[0].name == "HKY+FO+G4"
+    assert select(simulated(HKY, sites=3000), tuning=LARGE).partitions[0].candidates[0].name == "HKY+FO+G4"
 
 
 @pytest.mark.parametrize("tree", [None, TOPOLOGY])
-def test_many_taxa_are_compared_on_a_subtree_and_the_whole_is_fitted_only_on_request(monkeypatch, tree):
+def test_many_taxa_are_compared_on_a_subtree_and_the_whole_is_fitted_only_on_request(tree):
     dataset = simulated(HKY, "JC", sites=3000, absent=[(), (0, 1, 2, 3)])
     expected = select(dataset, tree=tree)
-    for name, value in {"MOST_TAXA": 7, "SUBTREE_TAXA": 5, "_LEAST_OWN_TAXA": 3}.items():
-        monkeypatch.setattr(sizes, name, value)
-    monkeypatch.setattr(plan, "MOST_TAXA", 7)
-    quick, whole = select(dataset, tree=tree, models_only=True), select(dataset, tree=tree)
+    tuning = SelectionTuning(subtree_taxa=3, least_own_taxa=5)
+    quick, whole = (select(dataset, tree=tree, models_only=only, tuning=tuning) for only in (True, False))
     assert 5 <= quick.fit.topology.taxa < 8 == whole.fit.topology.taxa
     assert [ranking.candidates[0].name for ranking in quick.partitions] == ["HKY+FO+G4", "JC"]
     assert whole.fit.log_likelihood == pytest.approx(expected.fit.log_likelihood, abs=1)

@@ -107,7 +107,7 @@ def _as_field(row: Array) -> object:
     return row.copy() if row.ndim > 1 else tuple(row.tolist()) if row.ndim else float(row)
 
 
-def shared_by(tree_length: Array) -> Array:
+def redundant_changes(tree_length: Array) -> Array:
     """How many of a site's changes tell no more of the rates than one does, since the site may switch its category.
 
     On a long tree it cannot: the categories lie too far apart, and every change counts again.

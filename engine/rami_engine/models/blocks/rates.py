@@ -21,8 +21,8 @@ from rami_engine.models.blocks.block import (
     Slopes,
     Values,
     dot,
+    redundant_changes,
     roots,
-    shared_by,
     shares_at,
     shares_at_logs,
 )
@@ -130,7 +130,7 @@ class ShapedRates(RateVariation):
     def coordinates(self, values: Values, evidence: Evidence) -> list[Coordinates]:
         least, most = FITTED_ALPHA
         point = np.arcsinh(np.sqrt(np.maximum(1 / values["alpha"] - 1 / most, LEAST_START**2)))[:, None]
-        curvature = evidence.changes / (2 + shared_by(evidence.tree_length)) + 1
+        curvature = evidence.changes / (2 + redundant_changes(evidence.tree_length)) + 1
         return [Coordinates(point, curvature, math.asinh(math.sqrt(1 / least - 1 / most)))]
 
     def install(self, values: Values, points: list[Array]) -> list[Array]:
@@ -207,7 +207,7 @@ class FreeRates(RateVariation):
 
     def coordinates(self, values: Values, evidence: Evidence) -> list[Coordinates]:
         rates, weights = values["rates"], values["weights"]
-        curvature = 2 * evidence.changes * weights / (1 + 0.1 * rates * shared_by(evidence.tree_length)) + 1
+        curvature = 2 * evidence.changes * weights / (1 + 0.1 * rates * redundant_changes(evidence.tree_length)) + 1
         return [Coordinates(roots(rates), curvature), Coordinates(roots(weights), evidence.weight_curvature())]
 
     def install(self, values: Values, points: list[Array]) -> list[Array]:

@@ -98,7 +98,9 @@ class _Series:
     def climb(self, models: Sequence[Model], topology: Topology | None) -> Plan[tuple[Topology, CurrentTree]]:
         tuning = self.options.regions
         start, current = yield from self.unit(Begin, 0.12, models=tuple(models), topology=topology)
-        if not self.is_huge(current) and not is_large_mixture(self.dataset.partitions, current.models):
+        if not self.is_huge(current) and not is_large_mixture(
+            self.dataset.partitions, current.models, self.options.branches.tuning
+        ):
             # Assigned categories make up for wrong lengths, so the passes would mend those only slowly.
             current = yield from self.refit(current, tuning.first_fit_share, 0.08)
         current = yield from self.passed(current, _CLIMB, 0.25)
@@ -151,7 +153,7 @@ class _Series:
     def _polish(self, current: CurrentTree) -> Pass | None:
         """The pass under the whole model. On large, site-rich data it would take a quarter of `fast` for little."""
         dataset, is_auto = self.dataset, self.options.strategy == "auto"
-        if is_large_mixture(dataset.partitions, current.models):
+        if is_large_mixture(dataset.partitions, current.models, self.options.branches.tuning):
             pairs = dataset.patterns * current.models[0].categories
             return _POLISH if pairs <= self.options.regions.most_mixture_pairs else None
         if any(model.mixture for model in current.models):

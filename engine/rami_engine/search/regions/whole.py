@@ -64,9 +64,9 @@ class Begin(RegionsUnit[tuple[Topology, CurrentTree]]):
         smoothing = memory_needed(dataset, self._for_lengths(dataset, self.models), bits=32, divisible=True)
         return smoothing | fixed(parsimony_memory(dataset))
 
-    @staticmethod
-    def _for_lengths(dataset: Dataset, models: tuple[Model, ...]) -> tuple[Model, ...]:
-        return tuple(map(without_classes, models)) if is_large_mixture(dataset.partitions, models) else models
+    def _for_lengths(self, dataset: Dataset, models: tuple[Model, ...]) -> tuple[Model, ...]:
+        is_large = is_large_mixture(dataset.partitions, models, self.branches.tuning)
+        return tuple(map(without_classes, models)) if is_large else models
 
     def run(self, workspace: Workspace, state: State) -> Steps[tuple[Topology, CurrentTree]]:
         from rami_engine.likelihood.optimise import smooth
@@ -116,7 +116,7 @@ class Refit(RegionsUnit[CurrentTree]):
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         own, current = reduced(workspace), self.current
-        if is_large_mixture(workspace.dataset.partitions, current.models):
+        if is_large_mixture(workspace.dataset.partitions, current.models, self.branches.tuning):
             fit = yield from self._as_mixture().run(own, state)
             return dataclasses.replace(current, topology=fit.topology, models=fit.models, score=fit.log_likelihood)
         likelihood = TreeLikelihood(own, current.topology, current.models, self.branches, bits=32)
@@ -138,7 +138,7 @@ class ScoreTree(RegionsUnit[Fit]):
         return dataclasses.replace(given, branches=self.branches, per_pattern=True)
 
     def memory(self, dataset: Dataset) -> Memory:
-        if is_large_mixture(dataset.partitions, self.current.models):
+        if is_large_mixture(dataset.partitions, self.current.models, self.branches.tuning):
             return self._as_mixture(self.current.topology).memory(dataset)
         return scoring_memory(dataset, self.current.models)
 
@@ -146,7 +146,7 @@ class ScoreTree(RegionsUnit[Fit]):
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
         topology = self.restored(workspace, self.current.topology)
-        if is_large_mixture(workspace.dataset.partitions, self.current.models):
+        if is_large_mixture(workspace.dataset.partitions, self.current.models, self.branches.tuning):
             return (yield from self._as_mixture(topology).run(workspace, state))
         yield Progress()
         scorer = TreeLikelihood(workspace, topology, self.current.models, self.branches, slots_per_taxon=0)
