@@ -69,7 +69,7 @@ class Candidates:
         return len(self.matrices) * len(self.rates) + len(self.mixtures)
 
 
-def _parse_rates(options: SelectionOptions) -> list[Rates]:
+def parse_rates(options: SelectionOptions) -> list[Rates]:
     if not 2 <= options.max_categories <= limits.RATE_CATEGORIES:
         raise InputError(f"The most FreeRate categories must be 2 to {limits.RATE_CATEGORIES}.")
     rates = []
@@ -147,7 +147,7 @@ def _with_frequencies(name: str, partition: Partition, terms: Sequence[str]) -> 
 
 
 def partition_candidates(partition: Partition, options: SelectionOptions) -> Candidates:
-    rates, terms = _parse_rates(options), _parse_frequencies(options.frequencies)
+    rates, terms = parse_rates(options), _parse_frequencies(options.frequencies)
     known = ~empty_patterns(partition)
     constant = int(partition.weights[constant_patterns(partition) & known].sum())
     if not constant:
@@ -170,7 +170,7 @@ def check_options(dataset: Dataset, options: SelectionOptions) -> None:
     """Raise an InputError if the options are wrong, or name a matrix that suits none of the partitions."""
     if options.criterion not in CRITERIA:
         raise InputError(f"{shown(options.criterion)} is not a criterion. Use bic, aic or aicc.")
-    _parse_rates(options)
+    parse_rates(options)
     _parse_frequencies(options.frequencies)
     for word in options.matrices:
         if not any(_suits(word, partition) for partition in dataset.partitions):

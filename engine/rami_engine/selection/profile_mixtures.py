@@ -31,7 +31,10 @@ def fit_profile_mixtures(table: Table) -> Plan[None]:
     base = next((key for key in single if key.rates == GAMMA), single[0])
     rates = GAMMA if GAMMA in table.candidates.rates else base.rates
     series = [
-        [_trial(table, f"{matrix.name}+{name}{added}", rates, _start(table, base, rates)) for name in _names(rates)]
+        [
+            _trial(table, f"{matrix.name}+{name}{added}", rates, _start(table, base, rates))
+            for name in mixture_names(rates)
+        ]
         for added in ("", "+FC")
     ]
     tried: list[Candidate] = []
@@ -41,13 +44,13 @@ def fit_profile_mixtures(table: Table) -> Plan[None]:
         series = [trials for trials in series if table.exhaustive or _is_rising(table, trials[: step + 1])]
     if tried and (best := min(tried, key=table.scores.__getitem__)).rates != single[0].rates:
         model = table.fits[best].models[0]
-        if model.mixture and model.mixture.name in _names(single[0].rates):
+        if model.mixture and model.mixture.name in mixture_names(single[0].rates):
             trial = _trial(table, best.matrix, single[0].rates, table.fits[single[0]])
             start = replace(trial.unit.fit.models[0], mixture=model.mixture)
             yield from table.fit([table.trial(trial.candidate, start, table.fits[best].topology)])
 
 
-def _names(rates: Rates) -> list[str]:
+def mixture_names(rates: Rates) -> list[str]:
     return [name for name in PROFILE_MIXTURES if (int(name[1:]) + 1) * rates.categories <= limits.MIXTURE_CATEGORIES]
 
 

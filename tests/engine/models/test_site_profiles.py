@@ -18,7 +18,7 @@ from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.site_profiles import with_site_profiles
-from rami_engine.search.replicate import resampled
+from rami_engine.search.dense import resampled
 from rami_engine.simulation.substitutions import evolve_columns
 from rami_engine.trees.convert import to_tree
 from rami_engine.trees.topology import Topology
