@@ -108,8 +108,9 @@ def _suits(word: str, partition: Partition) -> bool:
     if word.strip().upper() == ALL_SYMMETRIES:
         return partition.type is DataType.DNA
     string = split_model(word)
-    if string.terms or string.groups:
-        raise InputError(f"{shown(word)} is more than a matrix. Name the frequencies and the rates separately.")
+    _, *terms = word.strip().upper().split("+", 1)
+    if string.groups or not set(terms) <= {*_FREQUENCY_TERMS, *_BASE_TERMS}:
+        raise InputError(f"{shown(word)} is more than a matrix with its frequencies. Name the rates separately.")
     alike = string.type is partition.type or (string.type in DISCRETE and partition.type in DISCRETE)
     return alike and string.states in (None, partition.states)
 
@@ -132,6 +133,8 @@ def _matrix_names(partition: Partition, words: Sequence[str]) -> list[str]:
 
 def _with_frequencies(name: str, partition: Partition, terms: Sequence[str]) -> list[str]:
     """Unless the user names frequencies, a named DNA model keeps its own, and others get their type's usual two."""
+    name, _, own_term = name.partition("+")
+    terms = _parse_frequencies([own_term]) if own_term else terms
     if partition.type is DataType.CODON:
         suitable = [term for term in terms if term != "+FO" or split_model(name).matrix == "GY"]
         return [name + term for term in suitable or ("+F3X4", "+F1X4", "+FC", "+FE")]

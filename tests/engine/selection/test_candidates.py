@@ -32,6 +32,7 @@ def test_the_default_sets():
     [
         (DNA, {"matrices": ("hky", "K2P", "HKY85")}, ["HKY+FO", "K80"]),
         (DNA, {"matrices": ("GTR",), "frequencies": ("FE", "F")}, ["SYM", "GTR+FC"]),
+        (DNA, {"matrices": ("JC", "HKY+F", "GTR+FO"), "frequencies": ("FE",)}, ["JC", "HKY+FC", "GTR+FO"]),
         (DNA, {"matrices": ("010010", "001122")}, ["K80", "HKY+FO", "001122+FE", "001122+FO"]),
         (PROTEIN, {"matrices": ("wag",), "frequencies": ("matrix", "+FO")}, ["WAG", "WAG+FO"]),
     ],
