@@ -132,6 +132,7 @@ class SimulateOptions(IndelsKeywords, total=False):
 
 
 class TopotestOptions(DataKeywords, BranchesKeywords, total=False):
+    hypothesis: Sources
     replicates: int | None
     fit_each: bool
 

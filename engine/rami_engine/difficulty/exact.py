@@ -65,7 +65,8 @@ def exact_difficulty(
     fits = yield from run_all([SettleTies(key=f"ties/{search.key}", fit=search.fit) for search in searched])
     topologies = tuple(fit.topology for fit in fits)
     yield Note(f"Testing the {len(topologies)} trees against each other.", stage="topology tests", units=1)
-    tests = yield from run(comparison_of("ties/tests", fits, seed=stream_seed(seed, "difficulty", "tests")))
+    # The label is defined by the published tests, near ties and all.
+    tests = yield from run(comparison_of("ties/tests", fits, seed=stream_seed(seed, "difficulty", "tests"), accuracy=0))
     plausible = tests.passes_all | (tests.tested_as == tests.tested_as[tests.log_likelihoods.argmax()])
     trees = topology_splits(topologies, keep=distinct_taxa(Workspace(dataset), None).kept)
     exact = label(trees, [trees[index] for index in np.flatnonzero(plausible)])

@@ -18,7 +18,7 @@ from rami_engine.likelihood.options import ROUGH_EPSILON, BranchOptions, Fit
 from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.model import Linkage, Model
 from rami_engine.plain import plain
-from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
+from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, bounded
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import State, Steps, Unit, Workspace
 
@@ -94,7 +94,7 @@ class FitTree(Unit[Fit]):
             lengths = lengths.mean(1, keepdims=True) if self.partition is None else lengths[:, [self.partition]]
         lengths = np.where(np.isnan(lengths), fitter.default_length(workspace.dataset), lengths)
         if self.fit_lengths:
-            lengths = lengths.clip(self.branches.minimum, self.branches.maximum)
+            lengths = bounded(lengths, self.branches.minimum, self.branches.maximum)
         start = replace(self, topology=replace(self.topology, lengths=lengths))
         fit, has_gained = (yield from fitter.improve(start, workspace, state)) if self.fits else (None, False)
         if fit is None or not has_gained:

@@ -25,7 +25,8 @@ class Objective:
     def __init__(self, likelihood: TreeLikelihood, *, lengths: bool, models: bool, separate: bool = False) -> None:
         """With `separate`, no partition's parameters affect another's, so the multipliers' mean is not held at 1."""
         self.likelihood, engine = likelihood, likelihood.engine
-        self._links = np.flatnonzero(np.arange(engine.links) < engine.back)
+        self._links = np.flatnonzero((np.arange(engine.links) < engine.back) & (engine.lengths[:, 0] > 0))
+        """One end of each branch, but for those within a polytomy."""
         self._by_length = np.zeros((engine.links, engine.sets, 2))
         self._parameters = [FreeParameters(family) for family in likelihood.families] if models else []
         self._scaled = np.zeros(len(likelihood.sites), bool)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from rami_engine.models.model import Linkage, Model
 
 
-def free_parameters(models: Sequence[Model], taxa: int, linkage: Linkage = Linkage.SCALED) -> int:
-    """The models' parameters, the 2n - 3 branches of all n taxa, and the partitions' multipliers."""
-    branches = max(2 * taxa - 3, 0)
+def free_parameters(models: Sequence[Model], taxa: int, linkage: Linkage = Linkage.SCALED, absent: int = 0) -> int:
+    """The models' parameters, the 2n - 3 branches of n taxa less those `absent`, and the partitions' multipliers."""
+    branches = max(2 * taxa - 3 - absent, 0)
     count = sum(model.free_parameters for model in models)
     if linkage is Linkage.UNLINKED:
         return count + branches * len(models)

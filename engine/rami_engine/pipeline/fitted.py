@@ -43,7 +43,7 @@ class Presenter:
     def describe(self, fit: Fit, tree: Tree) -> Output:
         """`tree` is the fit's, from `self.tree`."""
         dataset = self.loaded.dataset
-        parameters = free_parameters(fit.models, dataset.taxa, self.linkage)
+        parameters = free_parameters(fit.models, dataset.taxa, self.linkage, fit.topology.absent_branches)
         aic, aicc, bic = criteria(fit.log_likelihood, parameters, dataset.sites)
         newick, model = write_newick(tree), write_models(dataset, fit.models, self.loaded.columns)
         partitions: list[dict[str, Any]] = [

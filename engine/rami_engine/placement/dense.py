@@ -15,7 +15,7 @@ from rami_engine.placement.partials import Array, Column, Partials, bytes_needed
 from rami_engine.placement.queries import Masks
 from rami_engine.placement.unit import MOST_PLACES, Place, Placed, Places, best_places
 from rami_engine.plain import plain
-from rami_engine.search.backend import Moves
+from rami_engine.search.moves import Moves
 from rami_engine.trees.polytomies import no_length, polytomy_numbers
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.work.memory import Memory
@@ -154,7 +154,7 @@ class PlaceSequences(Place):
 
     def _settle(self, grown: Workspace, topology: Topology, fit: Fit, sharing: NDArray[np.intp]) -> Steps[Fit]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-        from rami_engine.search.dense import DenseBackend
+        from rami_engine.search.dense_tree import DenseTree
 
         branches = self.fitting.branches
 
@@ -167,7 +167,7 @@ class PlaceSequences(Place):
         if self.refine or len(sharing):
             likelihood = TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=8, held=_HELD)
             backend, turn, awake = (
-                DenseBackend(likelihood),
+                DenseTree(likelihood),
                 turns(topology.taxa),
                 np.zeros(len(topology.back), np.int64),
             )

@@ -13,6 +13,7 @@ from rami_engine.likelihood.options import Fit
 from rami_engine.placement.grafting import grafted, with_polytomies
 from rami_engine.placement.unit import Place, Placed, Places, best_places
 from rami_engine.plain import plain
+from rami_engine.search.moves import Anywhere
 from rami_engine.sparse.genomes import Genomes, allowed_states, memory_needed, rebased, site_genomes
 from rami_engine.trees.polytomies import no_length, polytomy_numbers
 from rami_engine.work.memory import Memory, fixed
@@ -76,8 +77,8 @@ class PlaceGenomes(Place):
 
     def _place(self, workspace: Workspace, fit: Fit, tree: _Resident) -> Steps[Placed]:
         from rami_engine.kernels.sparse.moves import ADD, LOCATE, REGRAFT, UNDO
-        from rami_engine.sparse.backend import Anywhere, aim
         from rami_engine.sparse.exact import site_log_likelihoods
+        from rami_engine.sparse.working_tree import aim
 
         likelihood, count = tree.likelihood, self.queries.taxa
         genomes, sweep, reference = likelihood.genomes, likelihood.sweep, likelihood.genome.reference

@@ -118,11 +118,3 @@ class DenseSearcher(Searcher):
         unresolved = yield from unresolved_links(sample, state["found"], models, options.branches)
         break_ties = TieBreaker(sample.dataset, options.constraint, random_stream(options.seed, "ties"))
         return break_ties(state["found"], unresolved)
-
-
-def __getattr__(name):
-    if name != "DenseBackend":
-        raise AttributeError(name)
-    from rami_engine.search.dense_tree import DenseTree
-
-    return DenseTree

@@ -64,13 +64,13 @@ def joint_start(
     shared = np.divide((lengths * sites).sum(1), weights, out=guide * mean_speed, where=weights > 0)[:, None]
     models = tuple(fit.models[0] for fit in fits)
     if linkage is Linkage.UNLINKED:
-        return replace(tree, lengths=np.where(known, lengths, shared * speeds)), models
+        return replace(tree, lengths=np.where(known, lengths, shared * speeds) * ~tree.unresolved[:, None]), models
     if linkage is Linkage.SCALED:
         models = tuple(
             model if model.fixed_multiplier else replace(model, multiplier=speed)
             for model, speed in zip(models, speeds.tolist(), strict=True)
         )
-    return replace(tree, lengths=shared), models
+    return replace(tree, lengths=shared * ~tree.unresolved[:, None]), models
 
 
 def desaturated(

@@ -110,7 +110,7 @@ class _Selection:
             self._table.enter(self._sample.fits)
             return fit
         # A sample leaves short branches at zero, where the gradient cannot lift them.
-        given = np.maximum(np.nan_to_num(topology.lengths), 0.25 / self._table.partition.sites)
+        given = np.fmax(topology.lengths, 0.25 / self._table.partition.sites) * ~topology.unresolved[:, None]
         lengths = (fit.topology.lengths + given * (_total(fit) / given.sum())) / 2
         (model,) = fit.models
         start = replace(model, rates=replace(model.rates, free=False)), replace(topology, lengths=lengths)

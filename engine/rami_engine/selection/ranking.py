@@ -58,7 +58,9 @@ def rank(
     partition: Partition, sites: int, fits: list[Fit], criterion: str, skipped: int = 0, failed: tuple[str, ...] = ()
 ) -> tuple[Ranking, Fit]:
     """The ranking of a partition's fits, and the best of them. A tie goes to the model with fewer parameters."""
-    parameters = [free_parameters(fit.models, len(partition.masks)) for fit in fits]
+    parameters = [
+        free_parameters(fit.models, len(partition.masks), absent=fit.topology.absent_branches) for fit in fits
+    ]
     scores = np.array([criteria(fit.log_likelihood, count, sites) for fit, count in zip(fits, parameters, strict=True)])
     weights = np.exp((scores.min(axis=0) - scores) / 2)
     columns = np.hstack([scores, weights / weights.sum(axis=0)]).tolist()

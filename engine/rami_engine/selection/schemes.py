@@ -11,7 +11,7 @@ from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.patterns import make_partition
 from rami_engine.plain import plain
 from rami_engine.work.memory import Memory
-from rami_engine.work.messages import Demand, Fork, Note, Outcome, Plan
+from rami_engine.work.plan import Outcome, Plan, prefixed
 from rami_engine.work.unit import Residents, State, Steps, Unit, Workspace
 
 Members = tuple[int, ...]
@@ -89,23 +89,4 @@ def on_scheme(plan: Plan[Outcome], scheme: Scheme, prefix: str = "") -> Plan[Out
     A `prefix` goes before its keys, and marks it as a trial, of whose notes only the warnings are passed on.
     """
 
-    def wrapped(units: Sequence[Unit[Any]]) -> list[Unit[Any]]:
-        return [OnScheme(key=prefix + unit.key, priority=unit.priority, unit=unit, scheme=scheme) for unit in units]
-
-    answer: Any = None
-    while True:
-        try:
-            message = plan.send(answer)
-        except StopIteration as end:
-            return end.value
-        if isinstance(message, Demand):
-            answer = yield replace(message, needed=wrapped(message.needed), speculative=wrapped(message.speculative))
-            if prefix:
-                keys = (unit.key for unit in (*message.needed, *message.speculative))
-                answer = {key: answer[prefix + key] for key in keys if prefix + key in answer}
-        elif isinstance(message, Fork):
-            plans = [on_scheme(inner, scheme, prefix) for inner in message.plans]
-            answer = yield replace(message, plans=plans, seal=message.seal and prefix + message.seal)
-        else:
-            assert isinstance(message, Note)
-            answer = (yield message) if message.warning or not prefix else None
+    return prefixed(plan, prefix, lambda unit: OnScheme(key=unit.key, priority=unit.priority, unit=unit, scheme=scheme))

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from rami_engine.likelihood.fit import BranchOptions, Fit, FitTree
 from rami_engine.models.model import Model
-from rami_engine.significance.topology_tests import TopologyTests, comparison_of
-from rami_engine.trees.splits import first_identical, topology_splits
+from rami_engine.significance.topology_tests import ACCURACY, TopologyTests, comparison_of
+from rami_engine.trees.polytomies import resolved_splits
+from rami_engine.trees.splits import first_identical
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, run_all
@@ -18,10 +19,11 @@ def fit_and_test(
     *,
     seed: int,
     replicates: int,
+    sites: int,
     fit_each: bool = False,
 ) -> Plan[tuple[list[Fit], TopologyTests]]:
     """Each tree gets its own branch lengths. Unless `fit_each`, all share the model's values from the best tree."""
-    firsts = first_identical(topology_splits(topologies)).tolist()
+    firsts = first_identical(resolved_splits(topologies)).tolist()
     distinct = sorted(set(firsts))
 
     def fitting(step: str, tree: int, topology: Topology, models: tuple[Model, ...], *, free: bool) -> FitTree:
@@ -48,4 +50,8 @@ def fit_and_test(
 
     yield Note(f"Testing the trees with {replicates:,} RELL replicates", stage="tests")
     ordered = [fits[tree] for tree in firsts]
-    return ordered, (yield from run(comparison_of("tests", ordered, seed=seed, replicates=replicates)))
+    # A tree that resolves a polytomy pays for each further branch's least length, which is no evidence against it.
+    best = max(ordered, key=lambda fit: fit.log_likelihood)
+    spared = best.topology.absent_branches * branches.minimum * sites
+    comparing = comparison_of("tests", ordered, seed=seed, replicates=replicates, accuracy=ACCURACY + spared)
+    return ordered, (yield from run(comparing))

@@ -11,7 +11,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import plain
 from rami_engine.significance.resampling import resampled_sums, sample_size
 from rami_engine.significance.unbiased import au_p_value
-from rami_engine.trees.splits import topology_splits
+from rami_engine.trees.polytomies import resolved_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
@@ -25,6 +25,10 @@ SCALES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4)
 TESTS = ("bp", "kh", "sh", "wkh", "wsh", "elw", "au")
 INDISTINGUISHABLE = 0.01
 """Trees whose log-likelihoods differ by less, summed over the sites without sign, are one hypothesis."""
+ACCURACY = 0.1
+"""Fits and searches end about this far below their optimum, so no smaller lead says which of two trees is better."""
+_SMALL_SPREAD = 1.0
+"""Of a lead, between replicates. A branch that gains g has a spread of sqrt(2 g), and trees that conflict have more."""
 _TIE = 1e-7
 """Scores this close differ by rounding only."""
 
@@ -38,7 +42,7 @@ class TopologyTests:
 
     log_likelihoods: Values
     tested_as: NDArray[np.int64]
-    """The best-scoring tree with the same topology, or one that the sites cannot tell from it."""
+    """The best-scoring tree with the same topology, or one that the sites or the fit cannot tell from it."""
     bp: Values
     kh: Values
     sh: Values
@@ -46,14 +50,16 @@ class TopologyTests:
     wsh: Values
     elw: Values
     au: Values
+    accuracy: float = 0.0
+    """No test rejects a tree that is less than this behind the best."""
 
     def passes(self, test: str) -> NDArray[np.bool_]:
         """Whether a test keeps each tree. BP and ELW keep the heaviest trees that together weigh 1 - `LEVEL`."""
-        values = getattr(self, test)
-        if test not in ("bp", "elw"):
-            return values >= LEVEL
-        weights = np.sort(values[np.unique(self.tested_as)])[::-1]
-        return values >= weights[np.searchsorted(weights.cumsum(), 1 - LEVEL - 1e-12)]
+        values, least = getattr(self, test), LEVEL
+        if test in ("bp", "elw"):
+            weights = np.sort(values[np.unique(self.tested_as)])[::-1]
+            least = weights[np.searchsorted(weights.cumsum(), 1 - LEVEL - 1e-12)]
+        return (values >= least) | (self.log_likelihoods.max() - self.log_likelihoods < self.accuracy)
 
     @property
     def plausible(self) -> NDArray[np.bool_]:
@@ -65,16 +71,22 @@ class TopologyTests:
         return np.logical_and.reduce([self.passes(test) for test in TESTS])
 
 
-def _stand_ins(keys: Sequence[bytes], values: Sequence[Values], totals: Values, weights: NDArray) -> NDArray[np.int64]:
+def _stand_ins(
+    keys: Sequence[bytes], values: Sequence[Values], totals: Values, weights: NDArray, accuracy: float
+) -> NDArray[np.int64]:
     tested_as = np.empty(len(keys), dtype=np.int64)
     by_topology: dict[bytes, int] = {}
     tested: list[int] = []
 
     def stand_in(tree: int) -> int:
         for other in reversed(tested):
-            if totals[other] - totals[tree] >= INDISTINGUISHABLE:
+            if (lead := totals[other] - totals[tree]) >= max(accuracy, INDISTINGUISHABLE):
                 break
-            if (np.abs(values[other] - values[tree]) * weights).sum() < INDISTINGUISHABLE:
+            leads = values[other] - values[tree]
+            if (np.abs(leads) * weights).sum() < INDISTINGUISHABLE:
+                return other
+            # Such a tree lies in the other's shadow and wins no replicate, however small the lead.
+            if lead < accuracy and (leads * leads * weights).sum() < _SMALL_SPREAD**2:
                 return other
         tested.append(tree)
         return tree
@@ -129,6 +141,8 @@ class CompareTrees(Unit[TopologyTests]):
     """For each tree, [pattern] in the order of `Dataset.weights`."""
     seed: int
     replicates: int = REPLICATES
+    accuracy: float = ACCURACY
+    """A smaller difference of log-likelihood rejects nothing. With 0, the tests are just as published."""
 
     def memory(self, dataset: Dataset) -> Memory:
         longest = max(partition.sites for partition in dataset.partitions)
@@ -138,8 +152,8 @@ class CompareTrees(Unit[TopologyTests]):
     def run(self, workspace: Workspace, state: State) -> Steps[TopologyTests]:
         dataset, values = workspace.dataset, self.pattern_log_likelihoods
         totals = np.array([(row * dataset.weights).sum() for row in values])
-        keys = [splits.key for splits in topology_splits(self.topologies)]
-        tested_as = _stand_ins(keys, values, totals, dataset.weights)
+        keys = [splits.key for splits in resolved_splits(self.topologies)]
+        tested_as = _stand_ins(keys, values, totals, dataset.weights, self.accuracy)
         tested = sorted(set(tested_as.tolist()), key=lambda tree: -totals[tree])
         found = {test: np.ones(1) for test in TESTS}
         if len(tested) > 1:
@@ -150,7 +164,17 @@ class CompareTrees(Unit[TopologyTests]):
         rows = np.empty(len(totals), dtype=np.intp)
         rows[tested] = np.arange(len(tested))
         results = {test: found[test][rows[tested_as]] for test in TESTS}
-        return TopologyTests(log_likelihoods=totals, tested_as=tested_as, **results)
+        tests = TopologyTests(log_likelihoods=totals, tested_as=tested_as, **results)
+        # Any tree this close might be the best one. Those that a test would reject follow the one that fares best.
+        close = totals[tested[0]] - totals < self.accuracy
+        if not (doubted := close & ~tests.passes_all).any():
+            return tests
+        leader = np.flatnonzero(close)[np.lexsort((tests.au[close], tests.passes_all[close]))[-1]]
+        followed = np.where(np.isin(tested_as, tested_as[doubted]), leader, np.arange(len(totals)))
+        for weight in "bp", "elw":
+            results[weight] = np.bincount(tested_as[followed][tested], found[weight], len(totals))[tested_as]
+        results = {test: values[followed] for test, values in results.items()}
+        return TopologyTests(log_likelihoods=totals, tested_as=tested_as[followed], accuracy=self.accuracy, **results)
 
     def _resample(self, dataset: Dataset, differences: Values, state: State) -> Steps[dict[str, Values]]:
         """`differences` is [tree, pattern]: each tree but the best, less the best."""
@@ -169,10 +193,17 @@ class CompareTrees(Unit[TopologyTests]):
         return {**state["found"], "bp": state["wins"][SCALES.index(1)], "au": np.array(au)}
 
 
-def comparison_of(key: str, fits: Sequence["Fit"], *, seed: int, replicates: int = REPLICATES) -> CompareTrees:
+def comparison_of(
+    key: str, fits: Sequence["Fit"], *, seed: int, replicates: int = REPLICATES, accuracy: float = ACCURACY
+) -> CompareTrees:
     """For fits that have their per-pattern log-likelihoods."""
     values = tuple(fit.patterns for fit in fits if fit.patterns is not None)
     topologies = tuple(fit.topology for fit in fits)
     return CompareTrees(
-        key=key, topologies=topologies, pattern_log_likelihoods=values, seed=seed, replicates=replicates
+        key=key,
+        topologies=topologies,
+        pattern_log_likelihoods=values,
+        seed=seed,
+        replicates=replicates,
+        accuracy=accuracy,
     )

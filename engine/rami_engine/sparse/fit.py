@@ -6,6 +6,7 @@ from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.likelihood.fit import Fit, Fitter, FitTree
 from rami_engine.plain import plain
 from rami_engine.sparse.genomes import memory_needed, pattern_genomes
+from rami_engine.trees.convert import with_polytomies_of
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import State, Steps, Workspace
 
@@ -39,7 +40,11 @@ class SparseFitter(Fitter):
         likelihood.keep_in(state)
         tree, inner = SparseTree(likelihood, workspace.dataset), state.setdefault("optimiser", {})
         yield from tree.optimise(inner, epsilon=unit.epsilon, models=unit.fit_models, lengths=unit.fit_lengths)
-        fitted = likelihood.topology() if unit.fit_lengths else unit.topology
+        fitted = (
+            with_polytomies_of(unit.topology, likelihood.topology(), unit.branches.minimum)
+            if unit.fit_lengths
+            else unit.topology
+        )
         return (yield from exact_fit(likelihood.genomes, fitted, likelihood.model)), False
 
 

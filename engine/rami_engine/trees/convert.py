@@ -73,6 +73,21 @@ def to_topology(
     return Topology(np.array(back, np.int32), np.array(lengths)[:, None])
 
 
+def with_polytomies_of(given: Topology, fitted: Topology, minimum: float) -> Topology:
+    """For a fit that cannot hold the zeros of a topology from `to_topology`.
+
+    A length that it gave to such a branch goes to each branch below. To first order that is their best length, since
+    each must now bear the changes that they shared.
+    """
+    lengths, back = fitted.lengths.copy(), given.back
+    # The lower end of a resolving branch is its node's first link, and was numbered before the upper end.
+    for link in np.flatnonzero(given.unresolved & (np.arange(len(back)) < back))[::-1].tolist():
+        if lengths[link, 0] > minimum:
+            lengths[[link + 1, link + 2, back[link + 1], back[link + 2]]] += lengths[link]
+    lengths[given.unresolved] = 0
+    return Topology(back, lengths)
+
+
 def to_tree(
     topology: Topology,
     names: Sequence[str],

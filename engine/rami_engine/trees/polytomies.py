@@ -32,6 +32,15 @@ def inner_links(topology: Topology) -> Marks:
     return inner
 
 
+def resolved_splits(topologies: Sequence[Topology]) -> list[Splits]:
+    """Without the splits that only stand for a polytomy."""
+    found = topology_splits(topologies)
+    for index, (splits, topology) in enumerate(zip(found, topologies, strict=True)):
+        if not (kept := ~topology.unresolved[splits.branches]).all():
+            found[index] = Splits(splits.order, splits.starts[kept], splits.ends[kept], splits.branches[kept])
+    return found
+
+
 def polytomy_numbers(topology: Topology, short: float) -> NDArray[np.intp]:
     """[link]. One number for all the nodes that only branches of up to this length separate."""
     links = np.arange(len(topology.back))

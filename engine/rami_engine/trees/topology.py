@@ -38,6 +38,11 @@ class Topology:
         """[link]. Whether it lies within a polytomy."""
         return self.lengths[:, 0] == 0
 
+    @property
+    def absent_branches(self) -> int:
+        """How many fewer branches it has than a binary tree."""
+        return int(self.unresolved.sum()) // 2
+
 
 def bounded(lengths: NDArray[np.float64], minimum: float, maximum: float) -> NDArray[np.float64]:
     """Within the bounds, but for the zeros of polytomies."""

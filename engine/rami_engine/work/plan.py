@@ -8,13 +8,14 @@ Write plans with `run`, `run_all`, `together` and `sealed`, which hide the order
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from rami_engine.work.messages import Demand, Fork, Note, Outcome, Plan
 from rami_engine.work.strands import Returned, Strands, Watcher
 from rami_engine.work.unit import Result, Steps, Unit, Workspace
 
-__all__ = ["Demand", "Note", "Outcome", "Plan", "execute", "finish", "run", "run_all", "sealed", "together"]
+__all__ = ["Demand", "Note", "Outcome", "Plan", "execute", "finish", "prefixed", "run", "run_all", "sealed", "together"]
 
 
 def run(unit: Unit[Result], *, speculative: Sequence[Unit[Any]] = ()) -> Plan[Result]:
@@ -46,6 +47,36 @@ def sealed(key: str, plan: Plan[Outcome]) -> Plan[Outcome]:
     """
     (outcome,) = yield Fork([plan], seal=key)
     return outcome
+
+
+def prefixed(
+    plan: Plan[Outcome], prefix: str, wrap: Callable[[Unit[Any]], Unit[Any]] = lambda unit: unit
+) -> Plan[Outcome]:
+    """Run a plan with a `prefix` before its keys, so that a job can run it several times, and its units wrapped.
+
+    With a prefix, only the warnings among its notes are passed on.
+    """
+
+    def wrapped(units: Sequence[Unit[Any]]) -> list[Unit[Any]]:
+        return [replace(wrap(unit), key=prefix + unit.key) for unit in units]
+
+    answer: Any = None
+    while True:
+        try:
+            message = plan.send(answer)
+        except StopIteration as end:
+            return end.value
+        if isinstance(message, Demand):
+            answer = yield replace(message, needed=wrapped(message.needed), speculative=wrapped(message.speculative))
+            if prefix:
+                keys = (unit.key for unit in (*message.needed, *message.speculative))
+                answer = {key: answer[prefix + key] for key in keys if prefix + key in answer}
+        elif isinstance(message, Fork):
+            plans = [prefixed(inner, prefix, wrap) for inner in message.plans]
+            answer = yield replace(message, plans=plans, seal=message.seal and prefix + message.seal)
+        else:
+            assert isinstance(message, Note)
+            answer = (yield message) if message.warning or not prefix else None
 
 
 def finish(steps: Steps[Result]) -> Result:

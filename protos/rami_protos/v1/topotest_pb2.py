@@ -26,7 +26,7 @@ from rami_protos.v1 import data_pb2 as rami__protos_dot_v1_dot_data__pb2
 from rami_protos.v1 import file_pb2 as rami__protos_dot_v1_dot_file__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1drami_protos/v1/topotest.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/data.proto\x1a\x19rami_protos/v1/file.proto\"\xab\x01\n\x0fTopotestRequest\x12\x1b\n\x04\x64\x61ta\x18\x01 \x01(\x0b\x32\r.rami.v1.Data\x12\x1c\n\x05trees\x18\x02 \x03(\x0b\x32\r.rami.v1.File\x12#\n\x08\x62ranches\x18\x03 \x01(\x0b\x32\x11.rami.v1.Branches\x12\x17\n\nreplicates\x18\x04 \x01(\rH\x00\x88\x01\x01\x12\x10\n\x08\x66it_each\x18\x05 \x01(\x08\x42\r\n\x0b_replicatesb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1drami_protos/v1/topotest.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/data.proto\x1a\x19rami_protos/v1/file.proto\"\xce\x01\n\x0fTopotestRequest\x12\x1b\n\x04\x64\x61ta\x18\x01 \x01(\x0b\x32\r.rami.v1.Data\x12\x1c\n\x05trees\x18\x02 \x03(\x0b\x32\r.rami.v1.File\x12#\n\x08\x62ranches\x18\x03 \x01(\x0b\x32\x11.rami.v1.Branches\x12\x17\n\nreplicates\x18\x04 \x01(\rH\x00\x88\x01\x01\x12\x10\n\x08\x66it_each\x18\x05 \x01(\x08\x12!\n\nhypotheses\x18\x06 \x03(\x0b\x32\r.rami.v1.FileB\r\n\x0b_replicatesb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,5 +34,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'rami_protos.v1.topotest_pb2
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_TOPOTESTREQUEST']._serialized_start=97
-  _globals['_TOPOTESTREQUEST']._serialized_end=268
+  _globals['_TOPOTESTREQUEST']._serialized_end=303
 # @@protoc_insertion_point(module_scope)

@@ -34,6 +34,7 @@ class TopotestRequest(_message.Message):
     BRANCHES_FIELD_NUMBER: _builtins.int
     REPLICATES_FIELD_NUMBER: _builtins.int
     FIT_EACH_FIELD_NUMBER: _builtins.int
+    HYPOTHESES_FIELD_NUMBER: _builtins.int
     replicates: _builtins.int
     """RELL replicates at each scale. From 1,000 up. Default: 10000."""
     fit_each: _builtins.bool
@@ -46,6 +47,10 @@ class TopotestRequest(_message.Message):
 
     @_builtins.property
     def branches(self) -> _data_pb2.Branches: ...
+    @_builtins.property
+    def hypotheses(self) -> _containers.RepeatedCompositeFieldContainer[_file_pb2.File]:
+        """A constraint. The best tree that holds it is tested against the best tree of all."""
+
     def __init__(
         self,
         *,
@@ -54,10 +59,11 @@ class TopotestRequest(_message.Message):
         branches: _data_pb2.Branches | None = ...,
         replicates: _builtins.int | None = ...,
         fit_each: _builtins.bool = ...,
+        hypotheses: _abc.Iterable[_file_pb2.File] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_replicates", b"_replicates", "branches", b"branches", "data", b"data", "replicates", b"replicates"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_replicates", b"_replicates", "branches", b"branches", "data", b"data", "fit_each", b"fit_each", "replicates", b"replicates", "trees", b"trees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_replicates", b"_replicates", "branches", b"branches", "data", b"data", "fit_each", b"fit_each", "hypotheses", b"hypotheses", "replicates", b"replicates", "trees", b"trees"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__replicates: _TypeAlias = _typing.Literal["replicates"]  # noqa: Y015
     _WhichOneofArgType__replicates: _TypeAlias = _typing.Literal["_replicates", b"_replicates"]  # noqa: Y015

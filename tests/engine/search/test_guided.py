@@ -8,8 +8,8 @@ from rami_engine.likelihood.memory import held_by_regrafts
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.search import starts
-from rami_engine.search.backend import Moves
 from rami_engine.search.constraint import guard_for
+from rami_engine.search.moves import Moves
 from rami_engine.search.packing import pack_sites
 from rami_engine.search.rounds import Rounds
 from rami_engine.trees.topology import post_order, turns

@@ -10,9 +10,9 @@ from rami_engine.likelihood.memory import held_by_regrafts
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
-from rami_engine.search.backend import Moves
 from rami_engine.search.constraint import guard_for
 from rami_engine.search.fusion import fuse
+from rami_engine.search.moves import Moves
 from rami_engine.search.rounds import Rounds
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.topology import Topology

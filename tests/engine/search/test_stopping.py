@@ -8,9 +8,9 @@ from scipy.stats import norm
 
 from rami_engine.formats.load import load
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.search.backend import Moves
 from rami_engine.search.dense_tree import DenseTree
 from rami_engine.search.driver import Climber
+from rami_engine.search.moves import Moves
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.stopping import kh_epsilon
 from rami_engine.trees.topology import Topology

@@ -166,3 +166,28 @@ def test_resumes_at_any_yield(close_trees):
         key="", topologies=tuple(different_topologies(5)), pattern_log_likelihoods=tuple(values), seed=3, replicates=500
     )
     assert len(set(results_from_every_yield(unit, Workspace(dataset)))) == 1
+
+
+def test_a_tree_within_the_accuracy_of_another_is_not_rejected_beside_it(close_trees):
+    """Its sites lie between those of two better trees, so it wins no replicate."""
+    dataset, values = close_trees
+    shadowed = 0  # the second best
+    between = 0.995 * values[shadowed] + 0.005 * values[2]
+    between += ((values[shadowed] - between) @ dataset.weights - 0.007) / dataset.sites
+    trees, rows = different_topologies(4), [*values[:3], between]
+    assert compare_trees(dataset, trees, rows, accuracy=0).au[3] < 0.05
+    found = compare_trees(dataset, trees, rows)
+    assert found.passes_all[3]
+    for test in TESTS:
+        assert getattr(found, test)[3] == getattr(found, test)[shadowed]
+
+
+def test_a_near_tie_with_the_best_is_never_rejected(close_trees):
+    """Halfway between two trees that conflict, it is close to neither at the sites."""
+    dataset, values = close_trees
+    first, second = values[1], values[0] + 1.99 / dataset.sites
+    rows = [first, second, (first + second) / 2 - 0.002 / dataset.sites, values[4]]
+    assert compare_trees(dataset, different_topologies(4), rows, accuracy=0).au[2] == 0
+    found = compare_trees(dataset, different_topologies(4), rows)
+    assert found.passes_all.tolist() == [True, True, True, False]
+    assert min(getattr(found, test)[2] for test in TESTS) > 0.3

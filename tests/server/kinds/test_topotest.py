@@ -1,11 +1,13 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 from rami.errors import InputError
 from rami_engine.significance.topology_tests import TESTS
+from tests.commands.samples import evolve, fasta, rf
 
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "example.fasta"
 TRUE_TREE = EXAMPLE.with_suffix(".true.nwk").read_text().strip()
@@ -29,7 +31,7 @@ def test_rejects_a_wrong_tree_and_tests_a_repeat_once(cli, tmp_path):
     summary = json.loads((tmp_path / "example.json").read_text())
     wrong, true, repeat = summary["trees"]
     assert (wrong["rejected_by"], true["rejected_by"], true["bp"], summary["best"]) == (list(TESTS), [], 1, 2)
-    assert repeat == true
+    assert repeat == true | {"name": "trees.nwk, tree 3"}
     assert len((tmp_path / "example.topotest.tsv").read_text().splitlines()) == 4
 
 
@@ -52,3 +54,42 @@ def test_bad_input_is_explained(client):
 
 def test_selects_a_model_when_asked(client):
     assert "+G4" in client.topotest(EXAMPLE, [TRUE_TREE, LADDER], model="auto")["model"]
+
+
+RESOLVED = "((a,b),(c,d),(e,(f,(g,h))));"
+POLYTOMIES = "(a,b,(c,d),(e,(f,(g,h))));", "((((h,g),f),e),(d,c),b,a);", "(g,h,(f,(e,(b,(c,d),a))));"
+
+
+@pytest.fixture(scope="module")
+def genes():
+    return fasta(evolve(600, newick=re.sub(r"([a-h)])(?=[,)])", r"\1:0.06", RESOLVED)))
+
+
+def test_a_polytomy_is_one_tree_in_any_order_of_typing(client, genes):
+    results = [client.topotest(genes, [RESOLVED, tree], model="JC") for tree in POLYTOMIES]
+    assert results[0]["trees"] == results[1]["trees"] == results[2]["trees"]
+    assert results[0]["trees"][1]["delta"] > 10 and not results[0]["trees"][1]["plausible"]
+    assert rf(results[0].files["trees.nwk"].decode().splitlines()[1], POLYTOMIES[0]) == 0
+    assert any("--hypothesis" in warning for warning in results[0]["warnings"])
+    together = client.topotest(genes, [*POLYTOMIES, RESOLVED], model="JC")
+    assert [tree["tested_as"] for tree in together["trees"]] == [1, 1, 1, 4]
+
+
+def test_the_best_tree_of_each_hypothesis_is_tested(client, genes):
+    hypotheses = [POLYTOMIES[0], "((a,g),b,h);"]
+    result = client.topotest(genes, RESOLVED, hypothesis=hypotheses, model="JC")
+    given, true, false, free = result["trees"]
+    assert (free["name"], result["route"]["search"]) == ("unconstrained", "ordinary")
+    assert (true["tested_as"], free["tested_as"], true["plausible"], false["plausible"]) == (1, 1, True, False)
+    held = client.infer(genes, constraint=hypotheses[1], model="JC")
+    assert false["log_likelihood"] == pytest.approx(held["log_likelihood"], abs=0.05)
+    assert free["log_likelihood"] == given["log_likelihood"]
+
+
+def test_what_looks_like_a_constraint_is_pointed_to_hypotheses(client, genes):
+    with pytest.raises(InputError, match="--hypothesis"):
+        client.topotest(genes, "((a,g),b,h);")
+    with pytest.raises(InputError, match="groups no taxa"):
+        client.topotest(genes, hypothesis="(a,b,c);")
+    with pytest.raises(InputError, match="nothing to test"):
+        client.topotest(genes)

@@ -17,8 +17,8 @@ def _describe(result: Result) -> str:
     rows = [f"Tree {'Log-likelihood':>16} {'Behind by':>10}" + "".join(f"{name:>8} " for name in _TESTS.values())]
     for number, tree in enumerate(result["trees"], 1):
         cells = "".join(f"{tree[test]:8.4f}{'*' if test in tree['rejected_by'] else ' '}" for test in _TESTS)
-        same = f" as tree {tree['tested_as']}" if tree["tested_as"] != number else ""
-        rows.append(f"{number:4} {tree['log_likelihood']:16.3f} {tree['delta']:10.3f}{cells}{same}")
+        same = f", as tree {tree['tested_as']}" if tree["tested_as"] != number else ""
+        rows.append(f"{number:4} {tree['log_likelihood']:16.3f} {tree['delta']:10.3f}{cells} {tree['name']}{same}")
     plausible = ", ".join(str(number) for number, tree in enumerate(result["trees"], 1) if tree["plausible"])
     rows += ["", f"* Rejected at {result['level']}. Plausible by the AU test: {plausible}."]
     return "\n".join(row.rstrip() for row in rows)
@@ -31,6 +31,6 @@ def _describe(result: Result) -> str:
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Test which trees an alignment rejects.
 
-    Gives BP, KH, SH, weighted KH and SH, ELW and AU for each tree.
+    Gives BP, KH, SH, weighted KH and SH, ELW and AU for each tree, and for the best tree under each hypothesis.
     """
     run_job(job, topotest_request(msa, **options), describe=_describe)

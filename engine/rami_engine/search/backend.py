@@ -1,1 +1,0 @@
-from rami_engine.search.moves import Moves as Moves
