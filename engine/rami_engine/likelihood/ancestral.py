@@ -1,6 +1,7 @@
 """Marginal probabilities of the states at the inner nodes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ class Ancestral(Unit[list[NDArray[np.float64]]]):
 
     fit: Fit
     branches: BranchOptions = BranchOptions()
+    root: tuple[int, float] | None = None
+    """A link, and a share of the way along its branch. That point follows the inner nodes."""
 
     def memory(self, dataset: Dataset) -> Memory:
         result = 8 * dataset.taxa * sum(part.patterns * part.states for part in dataset.partitions)
@@ -36,15 +39,33 @@ class Ancestral(Unit[list[NDArray[np.float64]]]):
             frequencies = pattern_frequencies(model, part)[:, category_components(model)]
             priors.append(frequencies * category_rates(model)[1][:, None] * (1 - model.invariant.share))
             invariants.append(invariant_joint(model, part))
-        found = [np.empty((dataset.taxa - 2, part.patterns, part.states)) for part in dataset.partitions]
-        for node, link in enumerate(range(dataset.taxa, engine.links, 3)):
+        nodes = dataset.taxa - 2 + (self.root is not None)
+        found = [np.empty((nodes, part.patterns, part.states)) for part in dataset.partitions]
+
+        def arriving(link: int, arms: int) -> list[list[NDArray[np.float64]]]:
+            """[arm][partition]. The messages that reach this link and the next of its node."""
             likelihood.evaluate(link)
-            slots = engine.cache.slots[engine.back[link : link + 3]].tolist()
+            slots = engine.cache.slots[engine.back[link : link + arms]].tolist()
+            return [[likelihood.chunks.read(slot, index) for index in range(len(models))] for slot in slots]
+
+        def combine(node: int, arms: Sequence[Sequence[NDArray[np.float64]]]) -> None:
             for index, (prior, invariant) in enumerate(zip(priors, invariants, strict=True)):
-                messages = np.array([likelihood.chunks.read(slot, index) for slot in slots])
+                messages = np.array([arm[index] for arm in arms])
                 exponents = messages[..., -1:].sum(0)
                 top = np.where(invariant.any(1, keepdims=True), 0.0, exponents.max(1))
                 joint = (messages[..., :-1].prod(0) * prior * np.exp2(exponents - top[:, None])).sum(1) + invariant
                 found[index][node] = joint / joint.sum(1, keepdims=True)
+
+        for node, link in enumerate(range(dataset.taxa, engine.links, 3)):
+            combine(node, arriving(link, 3))
             yield Progress()
+        if self.root is not None:
+            (link, share), topology, halves = self.root, self.fit.topology, []
+            for end, part in (int(topology.back[link]), share), (link, 1 - share):
+                # Across the branch cut short, a message arrives as it would at the root.
+                lengths = topology.lengths.copy()
+                lengths[[end, topology.back[end]]] *= part
+                likelihood.set_tree(replace(topology, lengths=lengths))
+                halves += arriving(end, 1)
+            combine(nodes - 1, halves)
         return found

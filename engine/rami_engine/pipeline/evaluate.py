@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rami_engine.formats.newick import write_newick
-from rami_engine.likelihood.ancestral import Ancestral
+from rami_engine.formats.layout import Reading, lay_out
+from rami_engine.formats.trees import read_trees
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.likelihood.posteriors import SitePosterior, SitePosteriors
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.fitted import Presenter, node_names
+from rami_engine.pipeline.ancestors import Ancestors, ancestors_output, reconstruct
+from rami_engine.pipeline.fitted import Presenter
 from rami_engine.pipeline.mutations import mutation_output, on_branches
 from rami_engine.pipeline.routing import route_output, told
-from rami_engine.pipeline.site_tables import ancestral_files, by_site, site_rates_output, write_site_likelihoods
+from rami_engine.pipeline.site_tables import by_site, site_rates_output, write_site_likelihoods
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.selection.options import SelectionOptions
@@ -31,7 +31,7 @@ from rami_options.inference import EvaluateOptions
 class Evaluated:
     fits: list[Fit]
     best: Fit
-    ancestral: list[NDArray[np.float64]] | None
+    ancestors: Ancestors | None
     posteriors: list[SitePosterior] | None = None
     mutations: Mutations | None = None
 
@@ -85,21 +85,26 @@ def prepare_evaluate(options: EvaluateOptions, job: Host) -> Work[Evaluated]:
             ]
         )
         best = max(fits, key=lambda fit: fit.log_likelihood)
-        ancestral = None
-        if options.ancestral:
-            ancestral = yield from run(Ancestral(key="ancestral", fit=best, branches=branches))
+        ancestors = None
+        if options.ancestral and options.trees:
+            typed = read_trees(options.trees.read(), names=dataset.names)[fits.index(best)]
+            ancestors = yield from reconstruct(best, typed, presenter, branches)
         posteriors = None
         if options.site_rates:
             posteriors = yield from run(SitePosteriors(key="site-rates", fit=best, branches=branches))
         mutations = None
-        if route.is_sparse:
+        if route.is_sparse and not ancestors:
             mutations = yield from run(TraceMutations(key="mutations", fit=best, branches=branches))
-        return Evaluated(fits, best, ancestral, posteriors, mutations)
+        return Evaluated(fits, best, ancestors, posteriors, mutations)
 
     def finish(outcome: Evaluated) -> Output:
         outputs = [_output(outcome, presenter), route_output(route, job)]
         if outcome.mutations:
             outputs.append(mutation_output(*on_branches(outcome.mutations, outcome.best.topology, presenter)))
+        if outcome.ancestors:
+            content = options.data.alignment.read() if options.data.alignment else None
+            alignment = lay_out(content, Reading(**inputs.reading(options.data, job))).alignment
+            outputs.append(ancestors_output(outcome.ancestors, presenter, alignment))
         return merged(*outputs)
 
     return Work(dataset=dataset, plan=plan(), finish=finish)
@@ -126,11 +131,6 @@ def _output(outcome: Evaluated, presenter: Presenter) -> Output:
         files["sitelh"] = write_site_likelihoods(
             [by_site(dataset, fit.patterns) for fit in outcome.fits if fit.patterns is not None]
         )
-    if outcome.ancestral is not None:
-        nodes = node_names(dataset.names)
-        summary["ancestral_tree"] = write_newick(presenter.tree(best.topology, node_labels=nodes))
-        files["ancestral.nwk"] = lines([summary["ancestral_tree"]])
-        files |= ancestral_files(dataset, nodes, outcome.ancestral)
     presenter.job.log(f"Log-likelihood: {best.log_likelihood:.6f}")
     rates = site_rates_output(dataset, outcome.posteriors) if outcome.posteriors else Output({})
     return merged(described, Output(summary, files), rates)

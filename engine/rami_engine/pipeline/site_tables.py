@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.characters import state_names
 from rami_engine.alignment.dataset import Dataset, DataType
-from rami_engine.formats.fasta import write_fasta
 from rami_engine.formats.tables import tsv
 from rami_engine.likelihood.posteriors import SitePosterior
 from rami_engine.pipeline.work import Output
@@ -35,11 +34,16 @@ def write_site_likelihoods(trees: Sequence[NDArray[np.float64]]) -> str:
     return f"{len(trees)} {len(trees[0])}\n" + "".join(rows)
 
 
+def counts_codons(dataset: Dataset) -> bool:
+    """Whether the tables number codons, and not the file's columns."""
+    return all(part.type is DataType.CODON and not (part.columns % 3).any() for part in dataset.partitions)
+
+
 def _labelled_sites(dataset: Dataset) -> list[tuple[int, int, int]]:
     """Each site's partition and number, from 1, and its pattern. Where all sites are codons, codons are counted."""
     owners = np.repeat(np.arange(len(dataset.partitions)) + 1, [part.patterns for part in dataset.partitions])
     columns, patterns = _sites(dataset)
-    if all(part.type is DataType.CODON for part in dataset.partitions) and not (columns % 3).any():
+    if counts_codons(dataset):
         columns = columns // 3
     return list(zip(owners[patterns].tolist(), (columns + 1).tolist(), patterns.tolist(), strict=True))
 
@@ -56,10 +60,8 @@ def site_rates_output(dataset: Dataset, posteriors: Sequence[SitePosterior]) -> 
     return Output({"site_rates": by_site(dataset, rates)}, {"rates.tsv": table})
 
 
-def ancestral_files(
-    dataset: Dataset, nodes: Sequence[str], probabilities: Sequence[NDArray[np.float64]]
-) -> dict[str, str]:
-    """A table of the probabilities, and the likeliest states. `probabilities` is [partition][node, pattern, state]."""
+def ancestral_table(dataset: Dataset, nodes: Sequence[str], probabilities: Sequence[NDArray[np.float64]]) -> str:
+    """`probabilities` is [partition][node, pattern, state]."""
     alphabets = [state_names(partition) for partition in dataset.partitions]
     names = list(dict.fromkeys(name for alphabet in alphabets for name in alphabet))
     likeliest = np.hstack(
@@ -70,7 +72,7 @@ def ancestral_files(
         "\t".join(f"{{{alphabet.index(name)}:.5f}}" if name in alphabet else "" for name in names)
         for alphabet in alphabets
     ]
-    sites, sequences = _labelled_sites(dataset), []
+    sites = _labelled_sites(dataset)
     table = [tsv(["Node", "Part", "Site", "State", *(f"p_{name}" for name in names)], [])]
     for index, node in enumerate(nodes):
         states = likeliest[index].tolist()
@@ -80,5 +82,4 @@ def ancestral_files(
             for row in values[index].tolist()
         ]
         table.append("".join(f"{node}\t{part}\t{site}\t{states[at]}\t{cells[at]}\n" for part, site, at in sites))
-        sequences.append(np.frombuffer("".join(states[at] for _, _, at in sites).encode(), np.uint8))
-    return {"ancestral.tsv": "".join(table), "ancestral.fasta": write_fasta(nodes, np.array(sequences, np.uint8))}
+    return "".join(table)
