@@ -51,7 +51,8 @@ class Data(Options, heading="Input"):
     is_folder: bool = field(7, "Pass over the parts that are no alignments, with a warning, and do not refuse them.")
     passed_over: tuple[str, ...] = field(8, "The files that the client left out of a folder. No part of a job's id.")
     reference: File | None = option(11, "The genome of a VCF, or of a MAPLE file that lacks its own.", metavar="FASTA")
-    mask: File | None = option(12, "Sites to leave out: BED, VCF, or a list of sites and ranges.", rest="more_masks")
+    missing_as_reference: bool = option(16, "Read the missing calls of a VCF as the reference's base.")
+    mask: File | None = option(12, "Sites to leave out: BED, GFF, VCF, or sites and ranges.", rest="more_masks")
     more_masks: tuple[File, ...] = field(15, "Their sites are left out too.")
     site_weights: File | None = option(13, "A whole number for each column.")
     constant_sites: tuple[int, ...] = option(

@@ -11,6 +11,7 @@ class DataKeywords(TypedDict, total=False):
     partitions: Source | None
     concatenate: bool
     reference: Source | None
+    missing_as_reference: bool
     mask: Sources
     site_weights: Source | None
     constant_sites: str | Iterable[int] | None

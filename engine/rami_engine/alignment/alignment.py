@@ -48,6 +48,8 @@ class Alignment:
     partition_warnings: tuple[str, ...] = ()
     """About the file's own sets, so moot if a partition file replaces them."""
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """For the log."""
     blocks: tuple[Region, ...] = ()
     """Stretches that the file sets apart, such as XMFA's. They are partitions on request only."""
     weights: NDArray[np.int64] | None = None

@@ -15,6 +15,8 @@ class Positions:
     """[contig + 1]. The place of each contig's first base, and the end of the last."""
     places: NDArray[np.int64] | None = None
     """[column], ascending. None if every place has a column."""
+    aliases: tuple[str, ...] = ()
+    """Other names that the data give their only contig."""
 
     def columns_before(self, places: NDArray[np.int64]) -> NDArray[np.int64]:
         return places if self.places is None else np.searchsorted(self.places, places)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -18,6 +18,7 @@ from rami_engine.formats.maple import is_maple, read_maple
 from rami_engine.formats.nexus import is_nexus
 from rami_engine.formats.nexus_matrix import read_nexus
 from rami_engine.formats.reference import Reference
+from rami_engine.formats.samples import Samples, stack
 from rami_engine.formats.text import WrongKindOfFile, check_length, decode_text, line_at, text_blocks
 from rami_engine.formats.xmfa import is_xmfa, read_xmfa
 from rami_engine.wording import counted, shown
@@ -45,29 +46,16 @@ def read_alignment(
     *,
     may_stream: bool = False,
     fragments: bool = False,
+    missing_as_reference: bool = False,
 ) -> Alignment:
     """VCF and MAPLE files give differences and no matrix. With `may_stream`, so may a large FASTA file.
 
     `fragments` were aligned to another file's columns, so a dot cannot stand for the state of their first.
     """
-    blocks = text_blocks(data, source)
-    pieces, size, headers = [], 0, 0
-    for block in blocks:
-        pieces.append(block)
-        size, headers = size + len(block), headers + (block.count(">") if headers < 3 else 0)
-        check_length(size, source)
-        # Only what follows its reference tells MAPLE from FASTA.
-        if size >= (_LONGEST_REFERENCE if headers in (1, 2) else LARGE_TEXT):
-            break
-    head = "".join(pieces)
-    del pieces
-    if not head or head.isspace():
-        raise WrongKindOfFile(f"{source} is empty.")
-    if vcf.START.match(head):
-        return vcf.read_vcf(chain([head], blocks), source, reference)
-    if is_maple(head):
-        return read_maple(head, blocks, source, reference)
-    if size < LARGE_TEXT:
+    head, blocks = _head(data, source)
+    if samples := _samples(head, blocks, source, reference, missing_as_reference):
+        return stack([samples], source)
+    if len(head) < LARGE_TEXT:
         return parse_alignment(head, source, fragments=fragments)
     if may_stream and reader_for(head) is read_fasta and (alignment := read_large_fasta(chain([head], blocks), source)):
         return alignment
@@ -75,7 +63,47 @@ def read_alignment(
     return parse_alignment(decode_text(data, source), source, fragments=fragments)
 
 
+def read_samples(data: bytes, source: str, reference: Reference | None, missing_as_reference: bool) -> Samples | None:
+    """Of a VCF or a MAPLE file. None for another alignment."""
+    head, blocks = _head(data, source)
+    if (samples := _samples(head, blocks, source, reference, missing_as_reference)) is None:
+        _reader(head, source)
+    return samples
+
+
+def _head(data: bytes, source: str) -> tuple[str, Iterator[str]]:
+    """Enough text to tell the format by, and the blocks that follow it."""
+    blocks = text_blocks(data, source)
+    pieces, size, headers = list[str](), 0, 0
+    for block in blocks:
+        pieces.append(block)
+        size, headers = size + len(block), headers + (block.count(">") if headers < 3 else 0)
+        check_length(size, source)
+        # Only what follows its reference tells MAPLE from FASTA.
+        if size >= (_LONGEST_REFERENCE if headers in (1, 2) else LARGE_TEXT):
+            break
+        if len(pieces) == 1 and vcf.START.match(block):
+            break
+    head = "".join(pieces)
+    if not head or head.isspace():
+        raise WrongKindOfFile(f"{source} is empty.")
+    return head, blocks
+
+
+def _samples(
+    head: str, blocks: Iterator[str], source: str, reference: Reference | None, missing_as_reference: bool
+) -> Samples | None:
+    if vcf.START.match(head):
+        return vcf.read_vcf(chain([head], blocks), source, reference, missing_as_reference)
+    return read_maple(head, blocks, source, reference) if is_maple(head) else None
+
+
 def parse_alignment(text: str, source: str, *, fragments: bool = False) -> Alignment:
+    alignment = _reader(text, source)(text, source)
+    return _resolve_dots(alignment, fragments) if "." in text else alignment
+
+
+def _reader(text: str, source: str) -> Reader:
     reader = reader_for(text)
     if reader is None:
         first = _FIRST_LINE.search(text)
@@ -85,8 +113,7 @@ def parse_alignment(text: str, source: str, *, fragments: bool = False) -> Align
             + ("looks like a tree, not an alignment. " if first[0].startswith("(") else "does not start an alignment. ")
             + "Rami reads FASTA, PHYLIP, NEXUS, Clustal, Stockholm, MEGA, MSF, TNT, XMFA, VCF and MAPLE."
         )
-    alignment = reader(text, source)
-    return _resolve_dots(alignment, fragments) if "." in text else alignment
+    return reader
 
 
 def reader_for(text: str) -> Reader | None:

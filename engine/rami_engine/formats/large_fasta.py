@@ -13,8 +13,8 @@ from rami_engine.alignment.dataset import DataType
 from rami_engine.alignment.differences import concatenate, from_blocks
 from rami_engine.errors import InputError
 from rami_engine.formats.fasta import COMMENT, header_starts, names_of
-from rami_engine.formats.reference import BLANKS, MASKS, genomes, stray_error
-from rami_engine.formats.rows import check_names, check_size
+from rami_engine.formats.reference import BLANKS, MASKS, check_entries, genomes, stray_error
+from rami_engine.formats.rows import check_names, check_size, length_remedy
 from rami_engine.formats.text import check_length
 from rami_engine.wording import counted, shown
 
@@ -37,11 +37,12 @@ def read_large_fasta(blocks: Iterable[str], source: str) -> Alignment | None:
     sites = Counter(map(len, rows)).most_common(1)[0][0]
     if not sites or any(0 in row for row in rows):
         return None
+    check_entries(0, sites, source)
     usual = next(record[0] for record, row in zip(sample, rows, strict=True) if len(row) == sites)
     reference = _consensus([row for row in rows if len(row) == sites])
     headers, lines, parts, rows = list[str](), list[int](), [], []
     doubtful, entries = Counter[str](), 0
-    for record in chain(sample, records, [None]):
+    for record in (every := chain(sample, records, [None])):
         if record is not None:
             header, body, line = record
             if "." in body:
@@ -50,10 +51,11 @@ def read_large_fasta(blocks: Iterable[str], source: str) -> Alignment | None:
             if 0 in row:
                 raise stray_error(body, names_of([header])[0], source, line)
             if len(row) != sites:
+                remedy = length_remedy(len(row), sites, only_last=next(every, None) is None)
                 name, other = names_of([header, usual])
                 raise InputError(
                     f"{source}, line {line}: sequence {shown(name)} has {counted(len(row), 'site')}, but "
-                    f"{shown(other)} has {sites:,}. The file may be truncated. If not, is it aligned?"
+                    f"{shown(other)} has {sites:,}. {remedy}"
                 )
             doubtful.update({mark: body.count(mark) for mark in doubtful_characters(DataType.DNA) if mark in body})
             headers.append(header)
@@ -64,7 +66,7 @@ def read_large_fasta(blocks: Iterable[str], source: str) -> Alignment | None:
             rows, entries = [], entries + len(parts[-1].masks)
             if entries > _MOST_ENTRIES_PER_CELL * len(headers) * sites:
                 return None
-            check_length(entries, source)
+            check_entries(entries, sites, source)
     names = names_of(headers)
     check_names(names, lines.__getitem__, source)
     each = ", ".join(f"{shown(symbol)} {counted(count, 'time')}" for symbol, count in doubtful.items())

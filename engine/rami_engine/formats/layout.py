@@ -13,13 +13,15 @@ from rami_engine.errors import InputError
 from rami_engine.formats import mega, tnt
 from rami_engine.formats.alignments import parse_alignment, read_alignment
 from rami_engine.formats.codons import by_codon_position
+from rami_engine.formats.cohort import read_cohort
 from rami_engine.formats.collection import Part, concatenate, from_sets
+from rami_engine.formats.masks import apply_masks
 from rami_engine.formats.nexus import is_nexus, read_commands
 from rami_engine.formats.nexus_sets import with_assumptions
 from rami_engine.formats.partitions import names_files, read_partitions
 from rami_engine.formats.ranges import shown_ranges
 from rami_engine.formats.reference import read_reference
-from rami_engine.formats.site_lists import read_mask, read_site_weights
+from rami_engine.formats.site_lists import read_site_weights
 from rami_engine.formats.text import Source, WrongKindOfFile, decode_text
 from rami_engine.formats.xmfa import is_xmfa
 from rami_engine.models.paml import leading_numbers
@@ -50,7 +52,8 @@ class Reading:
     named: Mapping[str, bytes] = field(default_factory=dict)
     """The alignments that NEXUS sets refer to, by the names that they use."""
     reference: Source | None = None
-    mask: Source | None = None
+    missing_as_reference: bool = False
+    masks: Sequence[Source] = ()
     site_weights: Source | None = None
     constant_sites: Sequence[int] = ()
     """[state]. Constant columns to add."""
@@ -100,11 +103,16 @@ def lay_out(data: bytes | None, reading: Reading) -> Layout:
     if len(alignment.names) < reading.least:
         raise InputError(
             f"{alignment.source} has one sequence, {shown(alignment.names[0])}. A tree needs at least two."
+            + " To stack files of samples, give their folder, or add --concatenate." * (alignment.format == "vcf")
         )
     if scheme is not None and regions is None:
         alignment, regions = _split(alignment, scheme, source)
     warnings[:0] = alignment.warnings
-    alignment = dataclasses.replace(alignment, weights=_weights(alignment, reading, warnings, notes))
+    notes[:0] = alignment.notes
+    if reading.missing_as_reference and (alignment.differences is None or "vcf" not in alignment.format):
+        warnings.append("--missing-as-reference has no effect. It is for one VCF, or several that are stacked.")
+    alignment, masked = apply_masks(reading.masks, alignment, warnings, notes)
+    alignment = dataclasses.replace(alignment, weights=_weights(alignment, masked, reading, warnings, notes))
     if regions is None and reading.by_block and alignment.blocks:
         regions = list(alignment.blocks)
     elif regions is None:
@@ -157,11 +165,20 @@ def _alignment(
 
     def main() -> Alignment:
         was_read.append(True)
-        if reading.parts or reading.is_folder:
-            return concatenate(reading.parts, reading.source, is_folder=reading.is_folder, reference=reference)
+        parts, source, is_folder, as_reference = (
+            reading.parts,
+            reading.source,
+            reading.is_folder,
+            reading.missing_as_reference,
+        )
+        if parts or is_folder:
+            return read_cohort(
+                parts, source, is_folder=is_folder, reference=reference, missing_as_reference=as_reference
+            ) or concatenate(parts, source, is_folder=is_folder, reference=reference)
         if data is None:
             raise InputError("The request has no alignment, and no partition file that names one for every set.")
-        return read_alignment(data, reading.source, reference, may_stream=reading.type in (None, DataType.DNA))
+        may_stream = reading.type in (None, DataType.DNA)
+        return read_alignment(data, source, reference, may_stream=may_stream, missing_as_reference=as_reference)
 
     if scheme is not None and names_files(scheme, scheme_source):
         found = from_sets(scheme, scheme_source, reading.named, main, reference)
@@ -202,7 +219,9 @@ def _split(alignment: Alignment, scheme: str, source: str) -> tuple[Alignment, l
     return alignment, read_partitions(scheme, alignment.sites, source)
 
 
-def _weights(alignment: Alignment, reading: Reading, warnings: list[str], notes: list[str]) -> NDArray[np.int64] | None:
+def _weights(
+    alignment: Alignment, masked: NDArray[np.bool_], reading: Reading, warnings: list[str], notes: list[str]
+) -> NDArray[np.int64] | None:
     weights = alignment.weights
     if weights is not None and (weights == 1).all():
         weights = None
@@ -214,9 +233,7 @@ def _weights(alignment: Alignment, reading: Reading, warnings: list[str], notes:
         if weights is not None and weights.max() > 1:
             warnings.append(f"The weights of {reading.site_weights.name} replace those of {alignment.source}.")
         weights = read_site_weights(reading.site_weights, alignment.sites) * (weights is None or weights > 0)
-    if reading.mask is not None:
-        masked = read_mask(reading.mask, alignment, warnings)
-        notes.append(f"{reading.mask.name} masks {counted(int(np.count_nonzero(masked)), 'site')}.")
+    if masked.any():
         weights = (~masked).astype(np.int64) if weights is None else weights * ~masked
     return weights
 

@@ -7,11 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from rami_engine.alignment.alignment import Alignment
+from rami_engine.alignment.stretches import Entries
 from rami_engine.errors import InputError
 from rami_engine.formats.fasta import names_of
-from rami_engine.formats.reference import MASKS, Reference, against, genomes, parse_reference
+from rami_engine.formats.reference import MASKS, Reference, check_entries, parse_reference
 from rami_engine.formats.rows import check_names, check_size
+from rami_engine.formats.samples import Samples
 from rami_engine.wording import shown
 
 _ENTRY = r"[^\S\n]*+[A-Za-z?-][^\S\n]++[0-9]++(?:[^\S\n]++[0-9]++)?[^\S\n]*+(?:\n|\Z)"
@@ -24,7 +25,7 @@ def is_maple(head: str) -> bool:
     return bool(_WITHOUT_REFERENCE.match(head) or _WITH_REFERENCE.match(head))
 
 
-def read_maple(head: str, rest: Iterable[str], source: str, given: Reference | None) -> Alignment:
+def read_maple(head: str, rest: Iterable[str], source: str, given: Reference | None) -> Samples:
     """`head` holds the reference whole, if the file has one. `rest` is the remaining text, in blocks of whole lines."""
     own = None if _WITHOUT_REFERENCE.match(head) else _WITH_REFERENCE.match(head)
     reference = parse_reference(own[1], source) if own else given
@@ -37,9 +38,10 @@ def read_maple(head: str, rest: Iterable[str], source: str, given: Reference | N
     owners, starts, stops, masks, lines = array("i"), array("i"), array("i"), array("B"), array("q")
     number = head.count("\n", 0, start)
     for block in chain([head[start:]], rest):
+        check_entries(len(masks) + 2 * len(names) + block.count("\n"), 0, source)
         for line in block.removesuffix("\n").split("\n"):
             number += 1
-            words = line.split()
+            words = line.split(None, 3)
             if not words:
                 continue
             if words[0][0] == ">":
@@ -54,7 +56,9 @@ def read_maple(head: str, rest: Iterable[str], source: str, given: Reference | N
             if not mask or len(words) > 3:
                 raise InputError(
                     f"{source}, line {number}: {shown(line.strip(), 40)} in sequence {shown(names[-1])} is not a "
-                    'state, a position and perhaps a length, as in "t 241" or "n 100 20". Is the file truncated?'
+                    'state, a position and perhaps a length, as in "t 241" or "n 100 20".'
+                    + " Is the file truncated?"
+                    * (len(words) == 1 and block.endswith(line))
                 )
             if not 0 <= first < last <= sites:
                 raise InputError(
@@ -78,5 +82,5 @@ def read_maple(head: str, rest: Iterable[str], source: str, given: Reference | N
             f"{source}, line {lines[other]}: sequence {shown(names[owner[one]])} has site {begin[other] + 1} on "
             f"line {lines[one]} too. Give each site once."
         )
-    differences = against(np.frombuffer(reference.masks, np.uint8), len(names), owner, begin, end, np.asarray(masks))
-    return genomes(tuple(names), differences, source=source, format="maple", positions=reference.positions)
+    entries = Entries(owner, begin, end, np.asarray(masks))
+    return Samples(source=source, format="maple", names=tuple(names), entries=entries, reference=given or reference)

@@ -1,18 +1,20 @@
 """A reference genome, and sequences that are given as differences from one."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.alignment.characters import mask_table
 from rami_engine.alignment.dataset import DataType
-from rami_engine.alignment.differences import Differences, from_blocks, from_entries
+from rami_engine.alignment.differences import UNKNOWN, Differences, from_entries
 from rami_engine.alignment.positions import Positions
+from rami_engine.alignment.stretches import Entries, for_each, overlaid
 from rami_engine.errors import InputError
 from rami_engine.formats.rows import check_names, check_size
 from rami_engine.formats.text import Source, decode_text, line_at
@@ -27,6 +29,7 @@ LETTERS = np.frombuffer(b"?ACMGRSVTWYHKDBN", np.uint8)
 """[mask]."""
 _FIRST_STATE = np.array([max((mask & -mask).bit_length() - 1, 0) for mask in range(16)], np.uint8)
 _HEADER = re.compile(r"^[ \t]*>(.*)", re.MULTILINE)
+_BYTES_PER_ENTRY, _BYTES_PER_SITE, _BYTES_PER_CONTIG = 110, 90, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +39,18 @@ class Reference:
     masks: bytes
     """[place]."""
 
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Of the contigs, by name."""
+        return {name: number for number, name in enumerate(self.positions.contigs)}
+
 
 def read_reference(file: Source) -> Reference:
     return parse_reference(decode_text(file.content, file.name), file.name)
 
 
 def parse_reference(text: str, source: str) -> Reference:
+    memory_limit.check(_BYTES_PER_CONTIG * text.count(">") + _BYTES_PER_SITE * len(text), source)
     headers = list(_HEADER.finditer(text))
     if not headers or text[: headers[0].start()].strip():
         raise InputError(f'{source}, line 1: a reference must be FASTA, which starts with ">".')
@@ -71,29 +80,25 @@ def stray_error(body: str, name: str, source: str, first_line: int) -> InputErro
     )
 
 
-def against(
-    reference: NDArray[np.uint8],
-    taxa: int,
-    owners: NDArray[Any],
-    starts: NDArray[Any],
-    stops: NDArray[Any],
-    masks: NDArray[Any],
-) -> Differences:
+def against(reference: NDArray[np.uint8], taxa: int, entries: Entries, source: str) -> Differences:
     """As `from_entries`, for a reference of masks. Where that is ambiguous, so is each taxon that says nothing."""
-    states = _FIRST_STATE[reference]
-    if not (reference & (reference - 1)).any():
-        return from_entries(states, taxa, owners, starts, stops, masks)
-    order = np.argsort(owners, kind="stable")
-    bounds = np.searchsorted(owners[order], np.arange(taxa + 1))
+    unsure = np.flatnonzero(reference & (reference - 1))
+    runs = np.flatnonzero(np.diff(unsure, prepend=-2) > 1)
+    runs = np.union1d(runs, np.flatnonzero(np.diff(reference[unsure])) + 1)
+    check_entries(len(entries.masks) + taxa * len(runs), len(reference), source)
+    if len(runs):
+        starts = unsure[runs]
+        stops = starts + np.diff(runs, append=len(unsure))
+        entries = overlaid(for_each(np.arange(taxa, dtype=np.int32), starts, stops, reference[starts]), entries)
+    # Only unknown stretches stay whole.
+    sizes = np.where(entries.masks == UNKNOWN, 1, entries.stops - entries.starts)
+    check_entries(int(sizes.sum()), len(reference), source)
+    return from_entries(_FIRST_STATE[reference], taxa, *entries)
 
-    def rows() -> Iterator[NDArray[np.uint8]]:
-        for taxon in range(taxa):
-            row, own = reference.copy(), order[bounds[taxon] : bounds[taxon + 1]]
-            for start, stop, mask in zip(starts[own].tolist(), stops[own].tolist(), masks[own].tolist(), strict=True):
-                row[start:stop] = mask
-            yield row[None]
 
-    return from_blocks(states, rows())
+def check_entries(entries: int, sites: int, source: str) -> None:
+    """Whether so many differences, on so long a genome, can be sorted and then compressed to patterns."""
+    memory_limit.check(_BYTES_PER_ENTRY * entries + _BYTES_PER_SITE * sites, source)
 
 
 def genomes(names: tuple[str, ...], differences: Differences, *, source: str, format: str, **others: Any) -> Alignment:

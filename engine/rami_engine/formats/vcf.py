@@ -1,284 +1,388 @@
-"""VCF: each sample's substitutions, on the whole genome if there is a reference, and else at the records' sites."""
+"""VCF and gVCF: the header and the records. `vcf_alleles` and `vcf_calls` give them their meaning."""
 
 import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rami_engine.alignment.alignment import Alignment
+from rami_engine import memory_limit
 from rami_engine.alignment.differences import UNKNOWN
-from rami_engine.alignment.positions import Positions
-from rami_engine.errors import InputError
-from rami_engine.formats.reference import LETTERS, MASKS, Reference, against, genomes
+from rami_engine.alignment.stretches import Entries, union
+from rami_engine.errors import InputError, LimitError
+from rami_engine.formats.reference import LETTERS, MASKS, Reference
 from rami_engine.formats.rows import check_names, check_size
-from rami_engine.formats.text import check_length
+from rami_engine.formats.samples import POSITION_BITS, Columns, Samples
+from rami_engine.formats.text import WrongKindOfFile
+from rami_engine.formats.vcf_alleles import (
+    COLUMN,
+    INDEL,
+    NO_READS,
+    SUBSTITUTED,
+    UNSAID,
+    Segment,
+    genotypes,
+    read_alleles,
+)
+from rami_engine.formats.vcf_calls import Calls
 from rami_engine.wording import counted, listed, shown
 
 START = re.compile(r"\s*+(?:##fileformat=VCF|(?:##.*+\s++)*+#CHROM\s)", re.IGNORECASE)
-_CONTIG = re.compile(r"##contig=<(?=(?:.*,)?\s*ID=([^,>]+))(?:(?:.*,)?\s*length=([0-9]{1,12})\b)?", re.IGNORECASE)
-_FIRST_FIELDS = re.compile(r"\t([^:\t]*)")
-_PLACEHOLDERS = (".", "*", "<*>", "<NON_REF>")
-"""Alleles that are no variant of their own."""
+CONTIG = re.compile(r"##contig=<(?=(?:.*,)?\s*ID=([^,>]+))(?:(?:.*,)?\s*length=([0-9]{1,12})\b)?", re.IGNORECASE)
+_GVCF = re.compile(
+    r"##(?:GVCFBlock|DeepVariant|(?:bcftools(?:_call)?Command|commandline)=.* (?:--gvcf\b|-g ?[0-9,]+ ))"
+)
+_END = re.compile(r"(?:^|;)END=([0-9]{1,11})(?![^;])")
+_LENGTH = re.compile(r"(?:^|;)SVLEN=-?([0-9]{1,11})(?![^;,])")
+_PASSED = (".", "PASS", "")
+_REJECTED = ("REFCALL", "NOCALL")
+"""DeepVariant's filters for a candidate that it rejects. The record's calls stand."""
+_EVERY_BASE = ",".join(LETTERS[1:].tobytes().decode())
+_BASE_GENOTYPES = {chr(code): str(mask) for code, mask in enumerate(MASKS) if mask} | {".": str(UNKNOWN)}
 _FIXED_COLUMNS = 9
-_POSITION_BITS = 40
-_BLOCK_CELLS = 1 << 20
+_MOST_CONTIGS = 1 << 62 - POSITION_BITS
+_BYTES_PER_CONTIG, _BYTES_PER_CELL = 400, 100
+_FAILED = "." + NO_READS
+_FILTERED, _INDEL = "filtered record", "indel"
+_NO_GENOTYPE, _TELOMERE = "record with no GT|records with no GT", "record at a telomere|records at telomeres"
+_MISSING_PER_REFERENCE = 10
 
 
-class _Genotypes(dict[str, int]):
-    """Each genotype's mask at one site: all the bases of its alleles, or unknown if any allele is."""
-
-    def __init__(self, alleles: bytes) -> None:
-        self.alleles = alleles
-
-    def __missing__(self, genotype: str) -> int:
-        mask = 0
-        for allele in re.split("[/|]", genotype.strip().removeprefix("|").removeprefix("/")):
-            if allele != "." and not (allele.isdecimal() and int(allele[:9]) < len(self.alleles)):
-                raise KeyError(genotype)
-            mask |= UNKNOWN if allele == "." else self.alleles[int(allele)]
-        return self.setdefault(genotype, mask)
-
-
-_genotypes = lru_cache(maxsize=1024)(_Genotypes)
-
-
-class _Calls:
-    """The calls that differ from REF, gathered a block of sites at a time."""
-
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.keys, self.references, self.lines = array("q"), array("B"), array("q")
-        """[site], in the file's order. A key is the contig's number and the position."""
-        self._rows: list[bytes] = []
-        self._entries: list[tuple[NDArray[Any], ...]] = []
-        self._count = 0
-
-    def add(self, key: int, reference: int, row: bytes, line: int) -> None:
-        self.keys.append(key)
-        self.references.append(reference)
-        self.lines.append(line)
-        self._rows.append(row)
-        if len(self._rows) * len(row) >= _BLOCK_CELLS:
-            self._flush()
-
-    def _flush(self) -> None:
-        first = len(self.keys) - len(self._rows)
-        block = np.frombuffer(b"".join(self._rows), np.uint8).reshape(len(self._rows), -1)
-        sites, owners = np.nonzero(block != np.asarray(self.references[first:])[:, None])
-        self._entries.append((owners.astype(np.int32), (sites + first).astype(np.int32), block[sites, owners]))
-        self._rows, self._count = [], self._count + len(sites)
-        check_length(8 * self._count, self.source)
-
-    def entries(self) -> list[NDArray[Any]]:
-        """Each call's taxon, site and mask."""
-        if self._rows:
-            self._flush()
-        return [np.concatenate(column) for column in zip(*self._entries, strict=True)]
+class _Header(NamedTuple):
+    names: tuple[str, ...]
+    contigs: dict[str, tuple[int, int]]
+    """Each one's length, or 0, and its line."""
+    is_gvcf: bool
 
 
 class _Contigs:
-    """The genome's contigs: the reference's, or else those of the header and the records, in order of appearance."""
+    """Where each contig starts: on the reference, or else at a multiple of a length that none reaches."""
 
     def __init__(self, reference: Reference | None, declared: dict[str, tuple[int, int]], source: str) -> None:
         self.reference, self.declared, self.source = reference, declared, source
-        self.names = list(reference.positions.contigs if reference else declared)
-        self.numbers = {name: number for number, name in enumerate(self.names)}
-        self.starts: list[int] = reference.positions.starts.tolist() if reference else []
-        self.seen: dict[str, int] = {}
+        self.numbers = reference.numbers if reference else {name: number for number, name in enumerate(declared)}
+        self.seen: dict[str, tuple[int, int]] = {}
         self.warnings: list[str] = []
 
-    def number(self, name: str, where: str) -> int:
-        if name not in self.seen:
-            self.seen[name] = self._find(name, where)
-        return self.seen[name]
-
-    def _find(self, name: str, where: str) -> int:
-        reference = self.reference
-        if reference is None:
-            if name not in self.numbers:
-                self.names.append(name)
-            return self.numbers.setdefault(name, len(self.numbers))
-        number = self.numbers.get(name, 0)
+    def find(self, name: str, where: str) -> tuple[int, int]:
+        """Its first place and its length."""
+        if (reference := self.reference) is None:
+            _check_contigs(number := self.numbers.setdefault(name, len(self.numbers)), self.source)
+            return self.seen.setdefault(name, (number << POSITION_BITS, 1 << POSITION_BITS))
+        names = reference.positions.contigs
         # One genome goes by many names, and every REF is checked against it anyway.
-        if (name not in self.numbers and len(self.names) > 1) or (self.seen and len(self.names) == 1):
+        if (name not in self.numbers and len(names) > 1) or (self.seen and len(names) == 1):
             unknown = name if name not in self.numbers else next(iter(self.seen))
             raise InputError(
-                f"{where}: the contig {shown(unknown)} is not in {reference.source}, which has {listed(self.names, 5)}."
+                f"{where}: the contig {shown(unknown)} is not in {reference.source}, which has {listed(names, 5)}."
             )
         if name not in self.numbers:
-            self.warnings.append(f"{self.source}: the contig {shown(name)} is taken to be {shown(self.names[0])}.")
+            self.warnings.append(f"{self.source}: the contig {shown(name)} is taken to be {shown(names[0])}.")
+        start, end = reference.positions.starts[self.numbers.get(name, 0) :][:2].tolist()
         length, line = self.declared.get(name, (0, 0))
-        if length and length != (actual := self.starts[number + 1] - self.starts[number]):
+        if length and length != end - start:
             raise InputError(
                 f"{self.source}, line {line}: the contig {shown(name)} has {counted(length, 'site')}, but "
-                f"{actual:,} in {reference.source}. Is that the reference that the variants were called on?"
+                f"{end - start:,} in {reference.source}. Is that the reference that the variants were called on?"
             )
-        return number
-
-    def check(self, contig: int, position: int, bases: str, masks: bytes, where: str) -> None:
-        if self.reference is None:
-            return
-        start, end = self.starts[contig] + position, self.starts[contig + 1]
-        if start + len(masks) > end:
-            raise InputError(
-                f"{where}: position {position + 1} lies past the end of {shown(self.names[contig])}, which has "
-                f"{counted(end - self.starts[contig], 'site')} in {self.reference.source}."
-            )
-        theirs = self.reference.masks[start : start + len(masks)]
-        if theirs != masks and not all(one & other for one, other in zip(theirs, masks, strict=True)):
-            raise InputError(
-                f"{where}: REF is {shown(bases, 30)} at position {position + 1} of {shown(self.names[contig])}, but "
-                f"{self.reference.source} has {shown(LETTERS[list(theirs)].tobytes().decode(), 30)}. "
-                "Is that the reference that the variants were called on?"
-            )
+        return self.seen.setdefault(name, (start, end - start))
 
 
-def _numbered(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
-    lines = (line.strip() for block in blocks for line in block.removesuffix("\n").split("\n"))
-    return ((number, line) for number, line in enumerate(lines, 1) if line)
+def _check_contigs(count: int, source: str) -> None:
+    if count >= _MOST_CONTIGS:
+        raise LimitError(f"{source} has more contigs than the limit of {_MOST_CONTIGS:,}.")
+    memory_limit.check(_BYTES_PER_CONTIG * count, source)
 
 
-def _header(lines: Iterator[tuple[int, str]], source: str) -> tuple[tuple[str, ...], dict[str, tuple[int, int]]]:
-    """The samples, and each declared contig's length (or 0) and line."""
-    declared = {}
+def stated_end(position: int, alternatives: str, info: str) -> int:
+    """The last position, from 1, that INFO gives a block or a structural variant at `position`; or 0."""
+    if "END=" in info and (end := _END.search(info)):
+        return int(end[1])
+    if "SVLEN=" in info and re.search("<(?:DEL|DUP|INV|CNV)", alternatives) and (length := _LENGTH.search(info)):
+        return position + int(length[1])
+    return 0
+
+
+def _numbered(blocks: Iterable[str], source: str) -> Iterator[tuple[int, str]]:
+    number = 0
+    for block in blocks:
+        for line in block.removesuffix("\n").split("\n"):
+            number += 1
+            if len(line) > 1 << 20:
+                memory_limit.check(_BYTES_PER_CELL * sum(map(line.count, "\t ,:/|")), source)
+            if line := line.strip():
+                yield number, line
+
+
+def _header(lines: Iterator[tuple[int, str]], source: str) -> _Header:
+    declared, is_gvcf = {}, False
     number = 1
     for number, line in lines:
-        if contig := _CONTIG.match(line[:1000]):
+        if contig := CONTIG.match(line[:1000]):
             declared[contig[1].strip()] = int(contig[2] or 0), number
+            _check_contigs(len(declared), source)
         elif line.upper().startswith("#CHROM"):
             names = tuple(name.strip() for name in line.split("\t" if "\t" in line else None)[_FIXED_COLUMNS:])
             if not names:
-                raise InputError(f"{source}, line {number}: the file lists sites but no samples, so it gives no tree.")
+                raise WrongKindOfFile(
+                    f"{source}, line {number}: the file lists sites but no samples, so it gives no tree."
+                )
             check_size(len(names), 0, source)
             check_names(names, lambda _, number=number: number, source)  # type: ignore[misc]
-            return names, declared
+            return _Header(names, declared, is_gvcf)
         elif not line.startswith("#"):
             break
+        is_gvcf |= bool(_GVCF.match(line[:10_000]))
     raise InputError(f"{source}, line {number}: the #CHROM line is missing. Is the file truncated?")
 
 
-def _called(line: str, fields: list[str], where: str) -> list[str]:
-    """Each sample's genotype. One that failed its own filter is missing."""
-    if fields[8] == "GT":
-        return fields[9].split("\t")
-    keys = fields[8].split(":")
-    if "GT" not in keys:
-        raise InputError(f"{where}: FORMAT is {shown(fields[8], 30)}, with no GT. Call the genotypes first.")
-    if keys[0] == "GT" and "FT" not in keys:
-        return _FIRST_FIELDS.findall(line, len(line) - len(fields[9]) - 1)
-    samples = [dict(zip(keys, sample.split(":"), strict=False)) for sample in fields[9].split("\t")]
-    return [sample.get("GT", ".") if sample.get("FT", ".") in (".", "PASS") else "." for sample in samples]
+class _Format:
+    """Finds things among the samples' columns, which are given with the tab before the first."""
+
+    def __init__(self, text: str) -> None:
+        self.keys = keys = text.split(":")
+        # Without a depth, the alleles' depths or else a quality of 0 tell that there were no reads.
+        self.depths = [key for key in ("DP", "MIN_DP") if key in keys] or [k for k in ("AD", "GQ") if k in keys][:1]
+        empty = "|".join(f"{self._before(key)}0(?:,0)*+(?![^:\t])" for key in self.depths)
+        self._first = re.compile(f"\t((?={empty})[^:\t]*+{NO_READS}|[^:\t]*+)" if empty else "\t([^:\t]*+)")
+        self._empty = re.compile(f"\t({empty})?")
+
+    def _before(self, key: str) -> str:
+        # Written out, it is matched much faster.
+        return "[^:\t]*+:" * index if (index := self.keys.index(key)) < 20 else f"(?:[^:\t]*+:){{{index}}}"
+
+    def values(self, key: str, columns: str) -> list[str]:
+        """Empty for a sample whose column ends before."""
+        return re.findall(f"\t(?:{self._before(key)}([^:\t]*+))?", columns)
+
+    def genotypes(self, columns: str) -> list[str]:
+        """With NO_READS after those that have none. A block that gives no GT is of the reference."""
+        if self.keys[0] == "GT":
+            called = self._first.findall(columns) if len(self.keys) > 1 else columns.split("\t")[1:]
+        else:
+            empty = self._empty.findall(columns)
+            called = self.values("GT", columns) if "GT" in self.keys else ["0"] * len(empty)
+            called = [(one or ".") + NO_READS * bool(zero) for one, zero in zip(called, empty, strict=True)]
+        if "FT" in self.keys:
+            filters = self.values("FT", columns)
+            called = [one if status in _PASSED else _FAILED for one, status in zip(called, filters, strict=True)]
+        return called
 
 
-def read_vcf(blocks: Iterable[str], source: str, reference: Reference | None) -> Alignment:
-    lines = _numbered(blocks)
-    names, declared = _header(lines, source)
-    contigs, calls = _Contigs(reference, declared, source), _Calls(source)
-    skipped = Counter[str]()
-    number = 0
-    for number, line in lines:
-        if line[0] == "#":
-            continue
-        where = f"{source}, line {number}"
-        line = line if "\t" in line else "\t".join(line.split())
-        if (columns := line.count("\t") + 1) != _FIXED_COLUMNS + len(names):
-            raise InputError(
-                f"{where}: the record has {counted(columns, 'column')}, but the header has "
-                f"{_FIXED_COLUMNS + len(names):,}."
-                + " Is the file truncated?"
-                * (columns < _FIXED_COLUMNS + len(names))
+_format = lru_cache(maxsize=64)(_Format)
+
+
+class _Reader:
+    def __init__(self, header: _Header, source: str, reference: Reference | None, missing_as_reference: bool) -> None:
+        self.names, self.source, self.reference = header.names, source, reference
+        self.missing_as_reference = missing_as_reference
+        self.contigs, self.calls = _Contigs(reference, header.contigs, source), Calls(len(header.names), source)
+        self.left_out = Counter[str]()
+        self.covered = array("q", [0]), array("q", [0])
+        self.line = self.no_reads = 0
+        self.has_blocks = False
+
+    def fault(self, cause: str) -> InputError:
+        return InputError(f"{self.source}, line {self.line}: {cause}")
+
+    def read(self, record: str) -> None:
+        record = record if "\t" in record else "\t".join(record.split())
+        if (count := record.count("\t") + 1) != (expected := _FIXED_COLUMNS + len(self.names)):
+            raise self.fault(
+                f"the record has {counted(count, 'column')}, but the header has {expected:,}."
+                + " Is the file truncated?" * (count < expected)
             )
-        fields = line.split("\t", _FIXED_COLUMNS)
-        if not (fields[1].isdecimal() and len(fields[1]) < 12 and int(fields[1]) > 0):
-            raise InputError(f"{where}: POS is {shown(fields[1], 30)}, not a position from 1.")
-        contig, position = contigs.number(fields[0], where), int(fields[1]) - 1
-        own = fields[3].encode().translate(MASKS)
+        contig, written, _, bases, alternatives, _, status, info, keys, samples = record.split("\t", _FIXED_COLUMNS)
+        if not (written.isdecimal() and len(written) < 12):
+            raise self.fault(f"POS is {shown(written, 30)}, not a position from 1.")
+        contig, position = contig.rstrip(), int(written) - 1
+        origin, length = self.contigs.seen.get(contig) or self.contigs.find(contig, f"{self.source}, line {self.line}")
+        if position < 0 or (position == length and (bases in ".Nn" or "[" in alternatives or "]" in alternatives)):
+            self.left_out[_TELOMERE] += 1
+            return
+        start, columns, format, called = origin + position, "\t" + samples, _format(keys), None
+        if keys == "AB" and not re.search("[0-9]", samples):
+            bases, alternatives, called = self._base_at(start, bases, alternatives), _EVERY_BASE, self._spelt(samples)
+        own = self._masks(bases, contig, position)
+        try:
+            alleles = read_alleles(own, alternatives)
+        except InputError as error:
+            raise self.fault(str(error)) from None
+        size = max(len(own), stated_end(position + 1, alternatives, info) - position)
+        sizes = [size]
+        if "LEN" in format.keys:
+            sizes = [int(one[:11]) if one.isdecimal() else size for one in format.values("LEN", columns)]
+            size = max(size, *sizes)
+        is_block = not alleles.is_variant and (size > len(own) or "END=" in info)
+        if is_block and position + size > length:
+            raise self._past_end(contig, position + size)
+        self._cover(start, start + min(size, length - position))
+        status = status.upper()
+        if status not in _PASSED and status not in _REJECTED:
+            if not (is_block or alternatives == "."):
+                self.left_out[_FILTERED] += 1
+                return
+            called = [_FAILED] * len(self.names)
+        elif called is None:
+            if "GT" not in format.keys and not (is_block and format.depths):
+                self.left_out[_NO_GENOTYPE] += 1
+                return
+            called = self._genotypes(format, columns, info)
+        if alleles.has_indel:
+            self.left_out[_INDEL] += 1
+        self.has_blocks |= is_block
+        is_listed = not is_block and (status in _PASSED or re.search("[1-9]", "".join(called)))
+        for segment in alleles.segments:
+            kind = segment.kind if is_listed else segment.kind & ~COLUMN
+            self._add(start + segment.start, start + segment.stop, kind, own[segment.start], segment, called)
+        # A caller of structural variants may count END otherwise where it spells the alleles out.
+        if size > len(own) and ("<" in alternatives or "SVTYPE=" not in info):
+            for one in sorted(distinct := set(sizes)):
+                if len(own) < (stop := min(one, length - position)):
+                    some = called if len(distinct) == 1 else _of_size(called, sizes, one)
+                    self._add(start + len(own), start + stop, alleles.beyond.kind, 0, alleles.beyond, some)
+
+    def _masks(self, bases: str, contig: str, position: int) -> bytes:
+        """Of REF, which must be the reference's."""
+        own = bases.encode().translate(MASKS)
         if not own or 0 in own:
-            raise InputError(f"{where}: REF is {shown(fields[3], 30)}, which is not DNA.")
-        contigs.check(contig, position, fields[3], own, where)
-        if fields[6].upper() not in (".", "PASS", ""):
-            skipped["filtered record"] += 1
-            continue
-        alleles, indels = _alleles(own, fields[4], where)
-        skipped["indel"] += bool(indels)
-        changed = [at for at, base in enumerate(own) if any(allele and allele[at] != base for allele in alleles)]
-        genotypes = _called(line, fields, where) if changed or not indels else []
-        for at in changed or ([] if indels else [0]):
-            meanings = _genotypes(bytes(allele[at] if allele else UNKNOWN for allele in alleles))
-            try:
-                row = bytes(map(meanings.__getitem__, genotypes))
-            except KeyError as error:
-                raise InputError(
-                    f"{where}: sample {shown(names[genotypes.index(error.args[0])])} has the genotype "
-                    f"{shown(error.args[0], 30)}, but the record's alleles run from 0 to {len(alleles) - 1}. "
-                    "Is the file truncated?"
-                ) from None
-            calls.add(contig << _POSITION_BITS | position + at, own[at], row, number)
-    warnings = contigs.warnings
-    if skipped.total():
-        left_out = " and ".join(counted(count, kind) for kind, count in sorted(skipped.items()) if count)
-        warnings.append(f"{source}: {left_out} left out. Only substitutions that passed their filters are read.")
-    if not calls.keys:
-        raise InputError(warnings[-1] + " None remains." if number else f"{source} has no records. Is it truncated?")
-    return _assembled(names, calls, contigs, tuple(warnings))
+            raise self.fault(f"REF is {shown(bases, 30)}, which is not DNA.")
+        if self.reference is None:
+            return own
+        origin, length = self.contigs.seen[contig]
+        if position + len(own) > length:
+            raise self._past_end(contig, position + len(own))
+        theirs = self.reference.masks[origin + position : origin + position + len(own)]
+        if theirs != own and not all(one & other for one, other in zip(theirs, own, strict=True)):
+            raise self.fault(
+                f"REF is {shown(bases, 30)} at position {position + 1} of {shown(contig)}, but "
+                f"{self.reference.source} has {shown(LETTERS[list(theirs[:40])].tobytes().decode(), 30)}. "
+                "Is that the reference that the variants were called on?"
+            )
+        return own
 
-
-def _alleles(own: bytes, alternatives: str, where: str) -> tuple[list[bytes], int]:
-    """The masks of each allele, empty for one that is no substitution, and how many are indels or rearrangements."""
-    alleles, indels = [own], 0
-    for allele in alternatives.split(",") if alternatives != "." else ():
-        is_symbolic = allele in _PLACEHOLDERS or any(mark in allele for mark in "<[].")
-        masks = b"" if is_symbolic else allele.encode().translate(MASKS)
-        if 0 in masks:
-            raise InputError(f"{where}: ALT is {shown(allele, 30)}, which is not DNA.")
-        indels += len(masks) != len(own) and allele not in _PLACEHOLDERS
-        alleles.append(masks if len(masks) == len(own) else b"")
-    return alleles, indels
-
-
-def _assembled(names: tuple[str, ...], calls: _Calls, contigs: _Contigs, warnings: tuple[str, ...]) -> Alignment:
-    source, reference = calls.source, contigs.reference
-    owners, sites, masks = calls.entries()
-    keys, first, columns = np.unique(np.asarray(calls.keys), return_index=True, return_inverse=True)
-    stated = np.asarray(calls.references)
-    if len(clashes := np.flatnonzero(stated != stated[first][columns])):
-        raise InputError(
-            f"{source}, line {calls.lines[clashes[0]]}: REF disagrees with that of line "
-            f"{calls.lines[first[columns[clashes[0]]]]}, at the same position."
+    def _past_end(self, contig: str, position: int) -> InputError:
+        return self.fault(
+            f"position {position} lies past the end of {shown(contig)}, which has "
+            f"{counted(self.contigs.seen[contig][1], 'site')} in {(self.reference or self).source}."
         )
-    of_contig, within = keys >> _POSITION_BITS, keys & (1 << _POSITION_BITS) - 1
-    if reference is None:
-        lengths = np.array([contigs.declared.get(name, (0, 0))[0] for name in contigs.names], np.int64)
-        np.maximum.at(lengths, of_contig, within + 1)
-        starts = np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths)])
-        positions, genome = Positions(tuple(contigs.names), starts, starts[of_contig] + within), stated[first]
-    else:
-        positions, genome = reference.positions, np.frombuffer(reference.masks, np.uint8).copy()
-        columns = (positions.starts[of_contig] + within)[columns]
-        # Either may be the more certain.
-        genome[columns] &= stated
-    sites = columns[sites]
-    if len(keys) < len(stated):
-        owners, sites, masks = _merged(owners, sites, masks, genome)
-    differences = against(genome, len(names), owners, sites, sites + 1, masks)
-    return genomes(names, differences, source=source, format="vcf", positions=positions, warnings=warnings)
+
+    def _base_at(self, place: int, bases: str, alternatives: str) -> str:
+        """Gubbins knows no reference, and takes REF from the alignment, so the reference's base may be in ALT."""
+        if self.reference is None or place >= len(self.reference.masks):
+            return bases
+        theirs = chr(LETTERS[self.reference.masks[place]])
+        return theirs if theirs in alternatives.upper().split(",") else bases
+
+    def _spelt(self, samples: str) -> list[str]:
+        """Gubbins writes each sample's base. These are their numbers in `_EVERY_BASE`."""
+        try:
+            return [_BASE_GENOTYPES[base.strip()] for base in samples.split("\t")]
+        except KeyError as error:
+            raise self.fault(f"AB is {shown(error.args[0], 30)}, which is not a base.") from None
+
+    def _genotypes(self, format: _Format, columns: str, info: str) -> list[str]:
+        called = format.genotypes(columns)
+        if not format.depths:
+            if "DP=0" not in info or "DP=0" not in info.split(";"):
+                return called
+            called = [one.removesuffix(NO_READS) + NO_READS for one in called]
+        together = "".join(called)
+        self.no_reads += together.count(NO_READS) - together.count(_FAILED)
+        return called
+
+    def _cover(self, start: int, stop: int) -> None:
+        starts, stops = self.covered
+        if starts[-1] <= start <= stops[-1]:
+            stops[-1] = max(stops[-1], stop)
+        else:
+            starts.append(start)
+            stops.append(stop)
+            if not len(starts) & 0xFFFF:
+                memory_limit.check(_BYTES_PER_CELL * len(starts), self.source)
+
+    def _add(self, start: int, stop: int, kind: int, base: int, segment: Segment, called: list[str]) -> None:
+        calls = genotypes(segment.meanings, segment.missing, self.missing_as_reference)
+        try:
+            self.calls.add(start, stop, kind, base, self.line, map(calls.__getitem__, called))
+        except KeyError as error:
+            raise self.fault(
+                f"sample {shown(self.names[called.index(error.args[0])])} has the genotype "
+                f"{shown(error.args[0], 30)}, but the record's alleles run from 0 to {len(segment.meanings) - 1}."
+                + " Is the file truncated?"
+                * (called[-1] == error.args[0] and called[-1][-1:] in "/|")
+            ) from None
+
+    def columns(self) -> Columns:
+        """The sites of the substitutions, and of the records with no variant, unless they only anchor an indel."""
+        starts, kinds = np.asarray(self.calls.starts), np.asarray(self.calls.kinds)
+        is_anchor = np.isin(starts, starts[kinds & INDEL > 0]) & (kinds & SUBSTITUTED == 0)
+        kept = (kinds & COLUMN > 0) & ~is_anchor
+        return Columns(starts[kept], np.asarray(self.calls.bases)[kept], np.asarray(self.calls.lines)[kept])
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.contigs.warnings
+        if self.left_out:
+            kinds = (counted(count, *kind.split("|")) for kind, count in sorted(self.left_out.items()))
+            yield (
+                f"{self.source}: {' and '.join(kinds)} left out. "
+                + (
+                    "Call the genotypes first."
+                    if self.left_out.keys() == {_NO_GENOTYPE} and not self.calls.starts
+                    else "Only substitutions that passed their filters are read."
+                )
+            )
+        if self.no_reads:
+            yield f"{self.source}: {counted(self.no_reads, 'call')} with no reads (a depth of 0) read as unknown."
+
+    def unasked(self, entries: Entries) -> Iterator[str]:
+        """Of a file that was merged from lists of each sample's variants."""
+        sites = np.unique(np.asarray(self.calls.starts)[np.asarray(self.calls.kinds) & SUBSTITUTED > 0])
+        cells = np.searchsorted(sites, entries.stops) - np.searchsorted(sites, entries.starts)
+        unknown, same = int(cells[entries.masks == UNKNOWN].sum()), len(sites) * len(self.names) - int(cells.sum())
+        if unknown > _MISSING_PER_REFERENCE * same and len(self.names) > 1 and not self.missing_as_reference:
+            yield (
+                f"{self.source} has {counted(unknown, 'missing call')} and {same or 'no'} of the reference, as when "
+                "files that list only each sample's variants are merged. Missing calls are unknown, so they separate "
+                "no samples. If they stand for the reference, give --missing-as-reference."
+            )
 
 
-def _merged(
-    owners: NDArray[Any], sites: NDArray[Any], masks: NDArray[Any], genome: NDArray[np.uint8]
-) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """One call for each sample and site, where a site's alleles are split over several records.
+def _of_size(called: list[str], sizes: list[int], size: int) -> list[str]:
+    return [genotype if own == size else UNSAID for genotype, own in zip(called, sizes, strict=True)]
 
-    A called allele wins over a missing call. Each half of a split 1/2 names REF in the other's place, so REF goes.
-    """
-    _, first, groups = np.unique(owners.astype(np.int64) << 32 | sites, return_index=True, return_inverse=True)
-    merged = np.zeros(len(first), np.uint8)
-    np.bitwise_or.at(merged, groups, np.where(masks == UNKNOWN, np.uint8(0), masks))
-    others = merged & ~genome[sites[first]]
-    merged = np.where((np.bincount(groups, masks != UNKNOWN) > 1) & (np.bitwise_count(others) > 1), others, merged)
-    return owners[first], sites[first], np.where(merged == 0, np.uint8(UNKNOWN), merged)
+
+def read_vcf(
+    blocks: Iterable[str], source: str, reference: Reference | None, missing_as_reference: bool = False
+) -> Samples:
+    lines = _numbered(blocks, source)
+    header = _header(lines, source)
+    reader = _Reader(header, source, reference, missing_as_reference)
+    for reader.line, line in lines:
+        if line[0] != "#":
+            reader.read(line)
+        elif line[:6].upper() == "#CHROM" and tuple(line.split()[_FIXED_COLUMNS:]) != tuple(
+            " ".join(header.names).split()
+        ):
+            raise reader.fault("a second header names other samples. Give the files one by one, not joined end to end.")
+    warnings = list(reader.warnings())
+    if reader.left_out.keys() == {_NO_GENOTYPE} and not reader.calls.starts:
+        raise InputError(warnings[-1])
+    entries = reader.calls.resolve()
+    contigs = reader.contigs.seen if reference else reader.contigs.numbers
+    return Samples(
+        source=source,
+        format="vcf",
+        names=header.names,
+        entries=entries,
+        reference=reference,
+        warnings=(*warnings, *reader.unasked(entries)),
+        contigs={name: header.contigs.get(name, (0, 0))[0] for name in contigs},
+        columns=reader.columns(),
+        covered=union(*map(np.asarray, reader.covered)),
+        has_blocks=reader.has_blocks,
+        is_complete=reader.has_blocks and header.is_gvcf and not missing_as_reference,
+    )

@@ -78,7 +78,7 @@ def find_loci(options: InferOptions, job: Host) -> list[Locus]:
     reading = Reading(**inputs.reading(data, job))
     own = dataclasses.replace(data, alignment=None, parts=(), is_folder=False, passed_over=(), named_alignments={})
     # These count the sites of the joined matrix.
-    needs_matrix = data.partitions or data.mask or data.site_weights or model_and_scheme(reading, {})[1]
+    needs_matrix = data.partitions or data.masks or data.site_weights or model_and_scheme(reading, {})[1]
     if data.parts and not needs_matrix:
         settings = _settings(dataclasses.replace(options, data=own), job.seed, job.data_type)
         digests = {part: given.file.sha256 for part, given in zip(reading.parts, data.parts, strict=True) if given.file}
@@ -99,8 +99,9 @@ def find_loci(options: InferOptions, job: Host) -> list[Locus]:
 def _of_regions(layout: Layout, reading: Reading, options: InferOptions, data: Data, job: Host) -> list[Locus]:
     matrices = {name: file_of(text.encode()) for name, text in layout.texts.items()}
     data = dataclasses.replace(
-        data, model_file=None, partitions=None, reference=None, mask=None, site_weights=None, matrices=matrices
+        data, model_file=None, partitions=None, reference=None, site_weights=None, matrices=matrices
     )
+    data = dataclasses.replace(data, missing_as_reference=False, mask=None, more_masks=())
     builder = functools.cache(lambda: PartitionBuilder(layout, reading))
 
     @functools.cache

@@ -137,7 +137,12 @@ def _read_queries(options: PlaceOptions, loaded: Loaded, job: Host) -> list[Alig
     for own in filter(None, (options.queries, *options.more_queries)):
         found.append(
             read_alignment(
-                own.read(), own.name or "queries", reference, may_stream=loaded.type == "dna", fragments=True
+                own.read(),
+                own.name or "queries",
+                reference,
+                may_stream=loaded.type == "dna",
+                fragments=True,
+                missing_as_reference=options.data.missing_as_reference,
             )
         )
         _warn(found[-1].warnings, job)

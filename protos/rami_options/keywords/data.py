@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from rami_options.data import Part
@@ -13,17 +14,20 @@ from rami_options.keywords.values import Open, is_readable_path, several
 _BRACES = re.compile(r"\{([^{}\n]*)\}")
 _MATRIX = re.compile(r"^\s*([^\s,+{]+)", re.MULTILINE)
 _FILE_LIKE = re.compile(r"^[^{=]*/[^{]*$|\.(txt|nex|nexus|part|partitions?|model|bestModel|paml|dat)$", re.IGNORECASE)
+_VARIANTS = re.compile(r"\.g?vcf(\.b?gz)?$", re.IGNORECASE)
+_HEADER_BYTES = 1 << 24
 
 
 def data_keywords(given: Mapping[str, Any], open_file: Open) -> dict[str, Any]:
     """`alignment` is a file or a folder; several with `concatenate`; or none if the sets of `partitions` name them."""
     keywords = dict(given)
     sources = several(keywords.pop("alignment", ()))
-    if len(sources) > 1 and not given.get("concatenate"):
+    if len(sources) > 1 and not (given.get("concatenate") or are_samples(sources)):
         raise OptionError(f"{len(sources):,} alignments are given. To join them, add --concatenate.")
     folders = [path for path in map(_path, sources) if os.path.isdir(path)]
     if len(sources) > 1 or folders:
-        keywords |= _joined(sources, [path for path in [_path(given.get("reference"))] if path], open_file)
+        others = map(_path, [given.get("reference"), *several(given.get("mask") or ())])
+        keywords |= _joined(sources, [path for path in others if path], open_file)
     elif sources:
         keywords["alignment"] = sources[0]
     if "model" in keywords:
@@ -34,6 +38,27 @@ def data_keywords(given: Mapping[str, Any], open_file: Open) -> dict[str, Any]:
             keywords[name] = open_file(keywords[name], "")
             named.update(files_of_sets(keywords[name], folders))
     return {"named_alignments": named} | keywords
+
+
+def are_samples(sources: Sequence[Any]) -> bool:
+    """Whether the files are VCFs, of which one has a single sample. That gives no tree, so they must be one cohort."""
+    paths = list(map(_path, sources))
+    return all(map(_VARIANTS.search, paths)) and any(map(_has_one_sample, filter(os.path.isfile, paths)))
+
+
+def _has_one_sample(path: str) -> bool:
+    import gzip
+    import zlib
+
+    # A fault is left for the reader, whose message names its cause.
+    with (
+        suppress(OSError, EOFError, zlib.error),
+        (gzip.open if path.lower().endswith("gz") else open)(path, "rb") as file,
+    ):
+        while (line := file.readline(_HEADER_BYTES)).startswith(b"##"):
+            pass
+        return len(line.split(b"\t" if b"\t" in line else None)) == 10
+    return False
 
 
 def _path(source: object) -> str:

@@ -108,6 +108,7 @@ class Data(_message.Message):
     SITE_WEIGHTS_FIELD_NUMBER: _builtins.int
     CONSTANT_SITES_FIELD_NUMBER: _builtins.int
     MORE_MASKS_FIELD_NUMBER: _builtins.int
+    MISSING_AS_REFERENCE_FIELD_NUMBER: _builtins.int
     GENETIC_CODE_FIELD_NUMBER: _builtins.int
     CODON_POSITIONS_FIELD_NUMBER: _builtins.int
     SITE_FREQUENCIES_FIELD_NUMBER: _builtins.int
@@ -119,6 +120,8 @@ class Data(_message.Message):
     """Leave out constant sites, as +ASC requires."""
     is_folder: _builtins.bool
     """Pass over the parts that are no alignments, with a warning, and do not refuse them."""
+    missing_as_reference: _builtins.bool
+    """Read the missing calls of a VCF as the reference's base."""
     genetic_code: _builtins.int
     """NCBI's table, for codon data. Default: 1."""
     codon_positions: _builtins.bool
@@ -159,7 +162,7 @@ class Data(_message.Message):
 
     @_builtins.property
     def mask(self) -> _file_pb2.File:
-        """Sites to leave out: BED, VCF, or a list of sites and ranges."""
+        """Sites to leave out: BED, GFF, VCF, or sites and ranges."""
 
     @_builtins.property
     def site_weights(self) -> _file_pb2.File:
@@ -195,13 +198,14 @@ class Data(_message.Message):
         site_weights: _file_pb2.File | None = ...,
         constant_sites: _abc.Iterable[_builtins.int] | None = ...,
         more_masks: _abc.Iterable[_file_pb2.File] | None = ...,
+        missing_as_reference: _builtins.bool = ...,
         genetic_code: _builtins.int | None = ...,
         codon_positions: _builtins.bool = ...,
         site_frequencies: _file_pb2.File | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code", "alignment", b"alignment", "genetic_code", b"genetic_code", "mask", b"mask", "model_file", b"model_file", "partitions", b"partitions", "reference", b"reference", "site_frequencies", b"site_frequencies", "site_weights", b"site_weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code", "alignment", b"alignment", "codon_positions", b"codon_positions", "constant_sites", b"constant_sites", "drop_constant", b"drop_constant", "genetic_code", b"genetic_code", "is_folder", b"is_folder", "mask", b"mask", "matrices", b"matrices", "model", b"model", "model_file", b"model_file", "more_masks", b"more_masks", "named_alignments", b"named_alignments", "partitions", b"partitions", "parts", b"parts", "passed_over", b"passed_over", "reference", b"reference", "site_frequencies", b"site_frequencies", "site_weights", b"site_weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code", "alignment", b"alignment", "codon_positions", b"codon_positions", "constant_sites", b"constant_sites", "drop_constant", b"drop_constant", "genetic_code", b"genetic_code", "is_folder", b"is_folder", "mask", b"mask", "matrices", b"matrices", "missing_as_reference", b"missing_as_reference", "model", b"model", "model_file", b"model_file", "more_masks", b"more_masks", "named_alignments", b"named_alignments", "partitions", b"partitions", "parts", b"parts", "passed_over", b"passed_over", "reference", b"reference", "site_frequencies", b"site_frequencies", "site_weights", b"site_weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__genetic_code: _TypeAlias = _typing.Literal["genetic_code"]  # noqa: Y015
     _WhichOneofArgType__genetic_code: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code"]  # noqa: Y015

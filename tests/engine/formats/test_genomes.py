@@ -61,7 +61,7 @@ def as_vcf(reference, rows):
     "options",
     [
         {},
-        {"mask": Source("m", b"10-40\n299")},
+        {"masks": [Source("m", b"10-40\n299")]},
         {"site_weights": Source("w", b"0 1 3 " * 100)},
         {"constant_sites": (5, 0, 7, 1)},
         {"model": "DNA, x = 1-300/3\nDNA, y = 2-300/3"},
@@ -126,14 +126,16 @@ RECORDS = (
 
 def test_calls_on_a_reference():
     loaded = read(vcf(*RECORDS), reference=REFERENCE)
-    assert rows_of(loaded) == {"a": "ACATACCATCGRA", "b": "GC-TAC--TTGGA", "c": "RCGTAC--T-GGA", "d": "KCGTACGTTCG-A"}
+    assert rows_of(loaded) == {"a": "ACATACCATCGRA", "b": "GCG-AC--TTGGA", "c": "RCGTAC--T-GGA", "d": "KCGTACGTTCGCA"}
     assert loaded.warnings == (
         "genes.txt: 1 filtered record and 2 indels left out. Only substitutions that passed their filters are read.",
     )
 
 
 def test_with_no_reference_the_records_are_the_sites():
-    loaded = read(vcf("one 7 G A 1 0 0 1", "two 900 T C 1 1 0 0", "one 2 C T 0 1 0 0"), mask=Source("m", b"one\t0\t2"))
+    loaded = read(
+        vcf("one 7 G A 1 0 0 1", "two 900 T C 1 1 0 0", "one 2 C T 0 1 0 0"), masks=[Source("m", b"one\t0\t2")]
+    )
     assert rows_of(loaded) == {"a": "AC", "b": "GC", "c": "GT", "d": "AT"}
     assert loaded.site_labels(loaded.dataset.partitions[0].columns) == ["one:7", "two:900"]
     assert all(remedy in loaded.warnings[-1] for remedy in ("--reference", "--constant-sites", "+ASC_STAM"))
@@ -165,7 +167,7 @@ BGZF = bytes.fromhex("1f8b08040000000000ff0600424302000000") + gzip.compress(vcf
         (vcf("one 1 A G 0 0 0 2"), ["line 4", '"d" has the genotype "2"', "0 to 1"]),
         (vcf("one 1 A G 0/0 0/0 0/0 0/"), ['"0/"', "truncated"]),
         (vcf("one x A G 0 0 0 1"), ["line 4", "POS"]),
-        (vcf("PASS:DP one 1 A G 0 0 0 1"), ["line 4", "no GT"]),
+        (vcf("PASS:DP one 1 A G 0 0 0 1"), ["1 record with no GT", "Call the genotypes"]),
         (vcf("one 5 A AT 1 1 0 0"), ["1 indel left out", "None remains"]),
         (vcf(), ["no records"]),
         (HEADER.replace(" d\n", " a\n"), ["line 3", '"a" is repeated']),

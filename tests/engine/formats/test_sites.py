@@ -53,26 +53,26 @@ def test_constant_sites_and_weights_are_columns_written_out():
     ],
 )
 def test_masks(mask):
-    loaded = read(fasta(SNPS), mask=Source("m", mask.encode("utf-16")), model="JC")
+    loaded = read(fasta(SNPS), masks=[Source("m", mask.encode("utf-16"))], model="JC")
     assert layout_of(loaded) == {"all": [1, 5, 6, 7, 8, 9, 10, 11]}
     assert write_models(loaded.dataset, loaded.models, loaded.columns) == "JC"
 
 
 def test_an_empty_mask_masks_nothing():
-    assert read(fasta(SNPS), mask=Source("m", b"")).dataset.sites == 12
+    assert read(fasta(SNPS), masks=[Source("m", b"")]).dataset.sites == 12
 
 
 @pytest.mark.parametrize(
     ("options", "pieces"),
     [
-        ({"mask": Source("m", b"1\n13")}, ["m, line 2", "out of range", "1 to 12"]),
-        ({"mask": Source("m", b"0")}, ["m, line 1", "out of range"]),
-        ({"mask": Source("m", b"1\n2.5")}, ["m, line 2", '"2.5" is not a site']),
-        ({"mask": Source("m", b"x 1 2\ny 1 2")}, ["m, line 2", "the data have one"]),
-        ({"mask": Source("m", b"x\t1\t2\nx\t\t5")}, ["m, line 2", "a cell is empty"]),
-        ({"mask": Source("m", b"\t1\t2")}, ["m, line 1", "a cell is empty"]),
-        ({"mask": Source("m", b"x 1 NaN")}, ["m, line 1", "not BED"]),
-        ({"mask": Source("m", b"1-12")}, ["none is left"]),
+        ({"masks": [Source("m", b"1\n13")]}, ["m, line 2", "out of range", "1 to 12"]),
+        ({"masks": [Source("m", b"0")]}, ["m, line 1", "out of range"]),
+        ({"masks": [Source("m", b"1\n2.5")]}, ["m, line 2", '"2.5" is not a site']),
+        ({"masks": [Source("m", b"x 1 2\ny 1 2")]}, ["m, line 2", "the data have one"]),
+        ({"masks": [Source("m", b"x\t1\t2\nx\t\t5")]}, ["m, line 2", "a cell is empty"]),
+        ({"masks": [Source("m", b"\t1\t2")]}, ["m, line 1", "a cell is empty"]),
+        ({"masks": [Source("m", b"x 1 NaN")]}, ["m, line 1", "not BED"]),
+        ({"masks": [Source("m", b"1-12")]}, ["none is left"]),
         ({"site_weights": Source("w", b"1 2\n-1")}, ["w, line 2", '"-1"']),
         ({"site_weights": Source("w", b"1 2")}, ["2 weights", "12 columns"]),
         ({"constant_sites": (1, 2, 3)}, ["3 counts", "A,C,G,T"]),

@@ -14,6 +14,7 @@ from rami.requests.inference import infer_request
 from rami.result import Result
 from rami.viewing.metadata import read_table
 from rami_options.inference import InferOptions
+from rami_options.keywords.data import are_samples
 
 
 def _describe(result: Result) -> str:
@@ -47,12 +48,13 @@ def command(msa: tuple[str, ...], metadata: str | None, job: JobOptions, **optio
 
     Predicts the difficulty, selects a model unless --model names one, searches, and writes the tree and a report.
     A folder, or several alignments with --concatenate, make one matrix with a partition for each file.
+    VCF files of different samples are stacked instead.
     With several alignments alone, --prefix names a folder, and a bad file does not stop the rest.
     """
     if metadata is not None and not options["report"]:
         raise click.UsageError("--metadata is for the report, which --no-report leaves out.")
     table = None if metadata is None else read_table(metadata)
-    if len(msa) > 1 and not options["concatenate"]:
+    if len(msa) > 1 and not (options["concatenate"] or are_samples(msa)):
         infer_many(msa, partial(infer_request, **options), job, table)
     else:
         run_job(job, infer_request(msa, **options), describe=_describe, metadata=table)
