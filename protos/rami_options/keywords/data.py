@@ -8,6 +8,7 @@ from typing import Any
 
 from rami_options.data import Part
 from rami_options.declaring import OptionError
+from rami_options.keywords.advice import several_alignments
 from rami_options.keywords.folders import files_of_sets, list_folder, part_names
 from rami_options.keywords.values import Open, is_readable_path, several
 
@@ -23,7 +24,7 @@ def data_keywords(given: Mapping[str, Any], open_file: Open) -> dict[str, Any]:
     keywords = dict(given)
     sources = several(keywords.pop("alignment", ()))
     if len(sources) > 1 and not (given.get("concatenate") or are_samples(sources)):
-        raise OptionError(f"{len(sources):,} alignments are given. To join them, add --concatenate.")
+        raise OptionError(several_alignments(list(map(_path, sources))))
     folders = [path for path in map(_path, sources) if os.path.isdir(path)]
     if len(sources) > 1 or folders:
         others = map(_path, [given.get("reference"), *several(given.get("mask") or ())])
