@@ -1,4 +1,5 @@
 import json
+import random
 import re
 
 import numpy as np
@@ -288,3 +289,20 @@ def test_a_new_root_leaves_support_on_its_branch_and_a_name_on_its_node(client, 
     labels = {label: tips for tips, label in nodes_of(result["tree"], ["g9"])}
     assert (labels["95"], labels["n2"], labels["9/1"]) == (NAMES[2:7], NAMES[2:4], NAMES[4:7])
     assert "root" not in labels
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_any_tree_comes_back_as_it_was_given(client, seed):
+    draw = random.Random(seed)
+    given = draw.randint(3, 7)
+    lengths = [""] if seed % 4 == 3 else [":0", ":0.01", ":0.05"]
+    parts = [name + draw.choice(lengths) for name in "abcdefg"[:given]]
+    while len(parts) > 1:
+        draw.shuffle(parts)
+        size = draw.choice([1, 2, 2, 3, 5])
+        parts[:size] = [f"({','.join(parts[:size])}){draw.choice(['', '70', 'name'])}{draw.choice(lengths)}"]
+    options = {"model": "JC", "representation": draw.choice(["dense", "sparse"])}
+    result = client.place(sample_fasta(evolve(100)), parts[0] + ";", **options)
+    assert nodes_of(result["tree"])[0][0] == list("abcdefgh")
+    assert nodes_of(result["tree"], "abcdefgh"[given:]) == nodes_of(parts[0])
+    assert nodes_of(json.loads(result.files["jplace"])["tree"]) == nodes_of(parts[0])

@@ -65,7 +65,7 @@ def starts(data: Sequences, **options: Any) -> Result:
     return _run(pipeline.prepare_starts, alignment=data, **options)
 
 
-def topotest(data: Sequences, trees: Trees, **options: Any) -> Result:
+def topotest(data: Sequences, trees: Trees | None = None, **options: Any) -> Result:
     """Test which of the trees the alignment rejects: BP, KH, SH, weighted KH and SH, ELW and AU."""
     return _run(pipeline.prepare_topotest, alignment=data, trees=trees, **options)
 
@@ -105,8 +105,8 @@ def simulate_like(data: Sequences, **options: Any) -> Result:
     return _run(pipeline.prepare_simulate, like=data, **options)
 
 
-def place(data: Sequences, tree: Source, queries: Source | Sequence[Source], **options: Any) -> Result:
-    """Add the sequences of `queries` to the tree of the alignment."""
+def place(data: Sequences, tree: Source, queries: Source | Sequence[Source] | None = None, **options: Any) -> Result:
+    """Add the sequences of `queries`, and any of the alignment that the tree lacks, to the tree."""
     return _run(pipeline.prepare_place, alignment=data, tree=tree, queries=queries, **options)
 
 

@@ -158,9 +158,8 @@ class PlaceSequences(Place):
 
         branches = self.fitting.branches
 
-        def unrefined(topology: Topology) -> Topology | None:
-            kept = with_polytomies(topology, fit.topology, grown.dataset.sites, branches.minimum)
-            return kept and with_given_lengths(kept, fit.topology, branches.minimum)
+        def scored(topology: Topology) -> Fit:
+            return TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=0).exact()
 
         if self.refine:
             topology = Topology(topology.back, np.maximum(topology.lengths, branches.minimum))
@@ -184,6 +183,12 @@ class PlaceSequences(Place):
                     yield from backend.sweep(_SPR, state, np.ones_like(awake), facing)
                 if not state["moves"]:
                     break
-            topology = backend.topology() if self.refine else unrefined(backend.topology()) or topology
+            moved = backend.topology()
             del likelihood, backend
-        return TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=0).exact()
+            if self.refine:
+                return scored(moved)
+            if kept := with_polytomies(moved, fit.topology, grown.dataset.sites, branches.minimum):
+                # A move may have owed its gain to a length that it was not free to change.
+                fits = scored(with_given_lengths(kept, fit.topology, branches.minimum)), scored(topology)
+                return max(fits, key=lambda fit: fit.log_likelihood)
+        return scored(topology)

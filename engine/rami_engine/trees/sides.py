@@ -5,29 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.trees.topology import Topology, turns
+from rami_engine.trees.splits import tour_steps
+from rami_engine.trees.topology import Topology
 
 
 class Sides:
     """The taxa in an order in which each subtree that does not hold taxon 0 is a run."""
 
     def __init__(self, topology: Topology) -> None:
-        back, turn, taxa = topology.back.tolist(), turns(topology.taxa).tolist(), topology.taxa
-        order: list[int] = []
-        starts, ends, stack = [0] * len(back), [0] * len(back), [back[0]]
-        while stack:
-            link = stack.pop()
-            if link < 0:
-                ends[~link] = len(order)
-                continue
-            starts[link] = len(order)
-            stack.append(~link)
-            if link < taxa:
-                order.append(link)
-            else:
-                stack += back[turn[link]], back[turn[turn[link]]]
-        self._order, self._back = np.array([*order, 0]), topology.back
-        self._starts, self._ends = np.array(starts), np.array(ends)
+        (steps,), taxa = tour_steps(topology.back[None]), topology.taxa
+        passed = np.zeros(len(steps), np.intp)
+        passed[steps[1:taxa]] = 1
+        passed, entries = passed.cumsum(), steps[topology.back]
+        self._order, self._back = np.roll(np.argsort(steps[:taxa]), -1), topology.back
+        self._starts, self._ends = passed[entries] * (steps > entries), passed[steps] * (steps > entries)
 
     def sums(self, values: NDArray[Any]) -> NDArray[Any]:
         """[link, ...] from [taxon, ...]: the sum over the taxa that stay with the link when its branch is cut."""

@@ -101,7 +101,7 @@ def tree_splits(tree: Tree, names: Sequence[str]) -> Splits:
     return _runs(order, np.searchsorted(tips, inner), np.searchsorted(tips, last[inner], side="right"), inner)
 
 
-def _tour_steps(back: NDArray[np.int32]) -> NDArray[np.intp]:
+def tour_steps(back: NDArray[np.int32]) -> NDArray[np.intp]:
     """[tree, link]. When a walk around each tree, which leaves taxon 0 at step 0, leaves through each link."""
     trees, links = back.shape
     taxa = (links + 6) // 4
@@ -138,7 +138,7 @@ def topology_splits(topologies: Sequence[Topology], *, keep: NDArray[np.integer]
     for offset in range(0, len(topologies), batch):
         back = np.stack([topology.back for topology in topologies[offset : offset + batch]])
         rows = np.arange(len(back))[:, None]
-        steps = _tour_steps(back)
+        steps = tour_steps(back)
         tour = np.empty_like(steps)
         tour[rows, steps] = np.arange(links)
         orders = tour[tour < taxa].reshape(-1, taxa)

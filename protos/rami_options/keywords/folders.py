@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator, Sequence
 from rami_options.declaring import File, OptionError
 
 _OUTPUT = re.compile(
-    r"\.(json|log|html|svg|nwk|tsv|jplace|sitelh|sitefreq|model\.txt|partitions\.txt|scheme\.\w+|ancestral\.fasta"
-    r"|(reduced|uniqueseq|varsites)\.phy|rami\.sqlite.*)$"
+    r"\.(json|log|html|svg|nwk|tsv|jplace|sitelh|sitefreq|model\.txt|partitions\.txt|scheme\.\w+"
+    r"|ancestral\.((gapped|protein)\.)?fasta|(reduced|uniqueseq|varsites)\.phy|rami\.sqlite.*)$"
 )
 _BACKUP = re.compile(r"(~|\.bak|\.orig|\.swp)$|^#.*#$")
 _COMPRESSED = re.compile(r"\.(gz|bgz|bz2|xz)$", re.IGNORECASE)
