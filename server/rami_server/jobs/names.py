@@ -15,8 +15,11 @@ from collections.abc import Callable, Iterator, Sequence
 from rami_protos.files import files_in
 from rami_protos.v1.request_pb2 import JobRequest
 
-_MARK, _EXTENSION = "0file", ".name"
-_ALIAS = re.compile(rf"({_MARK}[0-9a-f]{{10}}n\d+x)({re.escape(_EXTENSION)})?")
+_MARK, _WHOLE = "0file", ".name"
+"""An alias that has been cut at its first dot stands for the name cut so."""
+_EXTENSIONS = r"(?:\.[0-9A-Za-z]{1,6}){0,2}"
+"""An alias keeps these, since they tell an empty alignment from a stray file in a folder."""
+_ALIAS = re.compile(rf"({_MARK}[0-9a-f]{{10}}n\d+x)({re.escape(_WHOLE)}{_EXTENSIONS})?")
 _ESCAPES: dict[str, Callable[[str], str]] = {"json": lambda name: json.dumps(name)[1:-1]}
 _ESCAPES |= dict.fromkeys(("html", "svg"), html.escape)
 
@@ -32,12 +35,12 @@ def with_aliases(request: JobRequest) -> JobRequest:
     copy = JobRequest()
     copy.CopyFrom(request)
     for file, stem in zip(files_in(copy), _stems(request), strict=True):
-        file.name = file.name and stem + _EXTENSION
+        file.name = file.name and stem + _WHOLE + re.findall(f"{_EXTENSIONS}$", file.name)[0]
     return copy
 
 
 def first_alias(request: JobRequest) -> str:
-    return next((stem + _EXTENSION for stem in _stems(request)), "")
+    return next((stem + _WHOLE for stem in _stems(request)), "")
 
 
 class Names:
