@@ -128,9 +128,7 @@ def branch_options(branches: Branches, dataset: Dataset | None = None) -> Branch
     return BranchOptions(linkage=linkage, minimum=minimum, maximum=maximum)
 
 
-def read_topologies(
-    file: File | None, names: Sequence[str], branches: BranchOptions, warn: Warn = lambda _: None
-) -> list[Topology]:
+def read_topologies(file: File | None, names: Sequence[str], branches: BranchOptions, warn: Warn) -> list[Topology]:
     if file is None:
         raise InputError("The request has no tree.")
     source = file.name or "tree"

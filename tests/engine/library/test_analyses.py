@@ -20,7 +20,7 @@ from rami_protos.v1.request_pb2 import JobRequest
 ROOT = Path(__file__).resolve().parents[3]
 EXAMPLE = ROOT / "examples" / "example.fasta"
 TRUE_TREE = ROOT / "examples" / "example.true.nwk"
-OF_THE_RUN = ("job", "version", "method_version", "seconds")
+OF_THE_RUN = ("job", "version", "method_version", "seconds", "outputs")
 TINY = {"a": "ACGTACGTAA", "b": "ACGTACGTAC", "c": "ACGAACTTAC", "d": "ACGAACTTGC", "e": "TCGAACTTGC"}
 TINY_TREE = "((a:0.1,b:0.1):0.1,c:0.1,(d:0.1,e:0.1):0.1);"
 
