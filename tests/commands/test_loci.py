@@ -41,7 +41,7 @@ def test_each_locus_gets_what_infer_gives_it_and_a_bad_one_stops_none(cli, clien
     found = printed_json(cli("loci", "genes", "--matrices", "JC,HKY", "--rates", "E,G", "--json"))
     loci = {locus["name"]: locus for locus in found["loci"]}
     assert list(loci) == ["g0", "g1", "g2", "g3", "g4", "g5"]
-    assert "genes/g0.fasta, line 3" in loci["g0"]["error"] and "empty" in loci["g5"]["error"]
+    assert loci["g0"]["error"].startswith("g0.fasta, line 3") and "empty" in loci["g5"]["error"]
     assert all(any(piece in warning for warning in found["warnings"]) for piece in ("README", "g0.fasta", "2 of 6"))
     alone = client.infer(tmp_path / "genes" / "g1.fasta", matrices="JC,HKY", rates="E,G", report=False)
     assert all(loci["g1"][key] == alone[key] for key in ("tree", "model", "log_likelihood", "bic", "difficulty"))
