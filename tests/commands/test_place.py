@@ -239,6 +239,7 @@ def test_a_query_does_not_resolve_a_polytomy(client, clades, representation):
     options = {"model": "JC", "min_branch": 1e-9, "representation": representation}
     result = client.place(fasta(clades[:7]).encode(), star, fasta(clades[7:], 7).encode(), **options)
     assert nodes_of(result["tree"], NAMES[7:]) == nodes_of(star)
+    assert result["log_likelihood"] == pytest.approx(score(client, fasta(clades), result["tree"], model="JC"), abs=0.01)
 
 
 @pytest.mark.parametrize("representation", ["sparse", "dense"])

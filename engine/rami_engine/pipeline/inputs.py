@@ -135,7 +135,11 @@ def read_topologies(file: File | None, names: Sequence[str], branches: BranchOpt
     trees = read_trees(file.read(), source, warn, names)
     return [
         to_topology(
-            tree, names, source=f"{source}, tree {number}" if len(trees) > 1 else source, minimum=branches.minimum
+            tree,
+            names,
+            source=f"{source}, tree {number}" if len(trees) > 1 else source,
+            minimum=branches.minimum,
+            keep_polytomies=True,
         )
         for number, tree in enumerate(trees, 1)
     ]
