@@ -4,14 +4,13 @@ An alignment is a name in ../shared/data, a file, or a number of taxa to simulat
 daemon, is kept in the results folder, and is not repeated. Its time is that of the command. Run `rami warmup` first.
 
 fast, auto     those strategies, under GTR+G or LG+G        default  no options at all
-sh-alrt        fast, with that support                      least    fast, with the least --memory that it accepts
+sh-alrt        fast, with that support                      least    fast, with the least --memory that `check` states
 veryfasttree   VeryFastTree from PATH, with -gamma          older    fast, by the command that --older gives
 """
 
 import argparse
 import json
 import lzma
-import re
 import shlex
 import shutil
 import tempfile
@@ -71,16 +70,10 @@ def timed(daemon: Daemon, alignment: Path, options: list[str]) -> dict[str, Any]
 
 
 def in_least_memory(folder: Path, alignment: Path, options: list[str]) -> dict[str, Any]:
-    """No file may be larger than the budget. Beyond that, a job that is refused says what it needs."""
-    budget = 1.0 + alignment.stat().st_size / 2**20
-    while True:
-        try:
-            with new_daemon(folder, options=["--memory", f"{budget:.0f}M"]) as daemon:
-                return timed(daemon, alignment, options)
-        except RuntimeError as error:
-            if not (needed := re.search(r"needs at least ([\d.]+) ([MG])", str(error))):
-                raise
-            budget = max(budget + 1, 1.05 * float(needed[1]) * (1024 if needed[2] == "G" else 1))
+    with new_daemon(folder) as daemon:
+        least = daemon.run("check", alignment, *options)["least_memory_bytes"]
+    with new_daemon(folder, options=["--memory", str(least)]) as daemon:
+        return timed(daemon, alignment, options)
 
 
 def run_rami(contestant: str, alignment: Path, model: str, older: str) -> dict[str, Any]:

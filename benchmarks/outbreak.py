@@ -82,7 +82,7 @@ def against_cmaple(folder: Path, alignment: Path, ours: dict[str, Any], seconds:
 def placing(folder: Path, alignment: Path, inferred: dict[str, Any], seconds: float) -> None:
     reference, *records = (f">{record}" for record in alignment.read_text().split(">")[1:])
     loaded = load(alignment.read_bytes(), model=inferred["model"])
-    names, branches = loaded.dataset.names, BranchOptions(minimum=shortest_branch(loaded.dataset.sites))
+    names, branches = loaded.dataset.names, BranchOptions(minimum=shortest_branch(loaded.dataset))
     whole = to_topology(parse_newick(inferred["tree"]), names, minimum=branches.minimum)
     taken, kept = np.split(np.random.default_rng(1).permutation(len(names)), [TAKEN_OUT])
     old, tree = folder / "old.maple", folder / "old.nwk"

@@ -129,6 +129,7 @@ CLASSES = {
     "SparseTuning": "sparse.tuning.SparseTuning",
     "DenseRivals": "support.alrt.DenseRivals",
     "SupportTuning": "support.tuning.SupportTuning",
+    "RequireMemory": "pipeline.memory.RequireMemory",
     "Progress": "work.unit.Progress",
 }
 """Where each `@plain` class of the engine is, below `rami_engine`."""

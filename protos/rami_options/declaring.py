@@ -64,6 +64,8 @@ class Option:
     """The order and the case of the list's words say nothing, so they do not make another job."""
     negated: bool = False
     """The keyword is the field's opposite."""
+    lacks: str = ""
+    """Of a group: the field that it leaves unset, because the class has its own."""
     implies: tuple[str, ...] = ()
     """The keywords that it turns on."""
     digits: int = 9
@@ -157,13 +159,13 @@ class Options:
         return next(own.default for own in self.declared if own.name == name) if value is None else value
 
     @classmethod
-    def offered(cls) -> Iterator[Option]:
+    def offered(cls, lacks: str = "") -> Iterator[Option]:
         """Each option that has a keyword, with the groups taken apart."""
         for own in cls.declared:
             if not own.is_group:
                 yield own
-            elif own.flag:
-                yield from own.kind.offered()
+            elif own.flag and own.name != lacks:
+                yield from own.kind.offered(own.lacks)
 
 
 def _completed(own: Option, name: str, hint: Any, heading: str) -> Option:

@@ -124,10 +124,11 @@ class EvaluateOptions(Options):
 
 
 class CheckOptions(Options):
-    """What was read, what is odd about it, and the memory that a search needs."""
+    """What was read, what is odd about it, and the route and the memory of an inference."""
 
     data: Data = option(1)
     reduce: bool = option(2, "Write the alignment without repeated sequences, and all-gap ones and sites.")
+    infer: InferOptions = option(3, more="The options of the inference, without its data.", lacks="data")
 
 
 class StartsOptions(Options):

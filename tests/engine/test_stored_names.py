@@ -41,7 +41,10 @@ def test_the_table_lists_every_plain_class_where_it_is():
 
 
 def test_all_that_a_release_has_stored_can_be_read():
-    """The file holds the stored fields of each released class, and the values of each enum."""
+    """The file holds the stored fields of each released class, and the values of each enum.
+
+    Units are not among them: they travel between the ranks of one release. Only states and results are stored.
+    """
     for name, released in json.loads(Path(__file__).with_name("released_names.json").read_text()).items():
         if name in FLAT_MODEL:
             continue

@@ -77,7 +77,7 @@ class EvaluateOptions(DataKeywords, BranchesKeywords, total=False):
     representation: str | None
 
 
-class CheckOptions(DataKeywords, total=False):
+class CheckOptions(DataKeywords, InferOptions, total=False):
     reduce: bool
 
 

@@ -98,6 +98,10 @@ class Partition:
         return len(self.weights)
 
     @property
+    def taxa(self) -> int:
+        return len(self.masks) if self.differences is None else self.differences.taxa
+
+    @property
     def nbytes(self) -> int:
         """Of the sequences."""
         return self.masks.nbytes if self.differences is None else 9 * len(self.differences.masks) + len(self.columns)

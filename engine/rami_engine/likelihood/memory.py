@@ -37,7 +37,7 @@ def gradient_slots(taxa: int) -> int:
 def streaming_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: int) -> int:
     """Each thread's scratch memory for gradients, or 0 if streaming them would not pay."""
     size = _chunk_bytes(partitions, models, bits)
-    scratch = gradient_slots(len(partitions[0].masks)) * size
+    scratch = gradient_slots(partitions[0].taxa) * size
     return scratch if scratch < _MOST_SCRATCH_BYTES and slot_bytes(partitions, models, bits) > 3 * size else 0
 
 
@@ -118,4 +118,4 @@ def useful_threads(partitions: Sequence[Partition]) -> int:
     On many taxa the batches are long and their messages are not in cache, so one chunk is enough.
     """
     chunks = sum(partition.patterns / chunk_patterns(partition.states) for partition in partitions)
-    return max(1, round(chunks) if len(partitions[0].masks) >= _MANY_TAXA else int(chunks / 2))
+    return max(1, round(chunks) if partitions[0].taxa >= _MANY_TAXA else int(chunks / 2))

@@ -1,4 +1,6 @@
-"""What was read, what is odd about it, and the memory that a search needs."""
+"""What was read, what is odd about it, and the route and the memory of an inference."""
+
+import dataclasses
 
 import numpy as np
 
@@ -12,29 +14,28 @@ from rami_engine.alignment.summary import summarise
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.phylip import write_phylip
 from rami_engine.formats.ranges import write_ranges
-from rami_engine.likelihood.memory import memory_needed
 from rami_engine.models.spelling import model_name
-from rami_engine.pipeline.inputs import load_data
+from rami_engine.pipeline.inference import begin
+from rami_engine.pipeline.memory import job_memory, process_memory
 from rami_engine.pipeline.work import Host, Output, Work, lines
-from rami_engine.search.options import SearchOptions
+from rami_engine.route.tuning import Tuning
+from rami_engine.scheduling.resources import describe_bytes
 from rami_options.inference import CheckOptions
 
 
-def prepare_check(options: CheckOptions, job: Host) -> Work[None]:
-    loaded = load_data(options.data, job)
+def prepare_check(options: CheckOptions, job: Host, tuning: Tuning = Tuning()) -> Work[None]:
+    found = begin(dataclasses.replace(options.infer, data=options.data), job, tuning)
+    loaded = found.loaded
 
     def finish(_: None) -> Output:
         summary = summarise(loaded.dataset)
         for described, model in zip(summary["partitions"], loaded.models, strict=True):
             described["model_name"] = model and model_name(model)
-        need = memory_needed(loaded.dataset, loaded.models_or_default, held=SearchOptions().held_messages)
-        least, most = need.least, need.most
-        if least > job.memory_budget:
-            job.warn(
-                f"A search needs at least {least / 2**20:,.0f} MiB, and this daemon may use "
-                f"{job.memory_budget / 2**20:,.0f} MiB."
-            )
-        summary |= {"format": loaded.format, "memory_bytes": most, "least_memory_bytes": least}
+        need, budget = job_memory(found), job.memory_budget
+        if need.least > budget:
+            job.warn(f"The inference needs {describe_bytes(need.least)}, and the budget is {describe_bytes(budget)}.")
+        summary |= {"format": loaded.format, "route": found.route.summary()}
+        summary |= {"memory_bytes": process_memory(found, need), "least_memory_bytes": need.least}
         summary["composition"] = describe_composition(loaded.dataset)
         return Output(summary, _reduced(loaded) if options.reduce else {})
 

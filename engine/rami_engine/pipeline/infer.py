@@ -10,6 +10,7 @@ from rami_engine.likelihood.posteriors import SitePosteriors
 from rami_engine.models.sources import model_sources
 from rami_engine.pipeline.infer_output import full_output, output_so_far
 from rami_engine.pipeline.inference import Inference, begin
+from rami_engine.pipeline.memory import require_memory
 from rami_engine.pipeline.merge import with_scheme
 from rami_engine.pipeline.order import in_turn, side_by_side
 from rami_engine.pipeline.replicates import search_bootstrap
@@ -38,7 +39,7 @@ def prepare_infer(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -
     found = begin(options, job, tuning)
     return Work(
         dataset=found.dataset,
-        plan=_merge_first(found) if options.merge else _plan(found),
+        plan=_whole_plan(found),
         finish=full_output,
         best_so_far=lambda progress: output_so_far(found, progress),
         reports_best=lambda key: key.startswith("search"),
@@ -56,8 +57,10 @@ def _plan(found: Inference) -> Plan[Inference]:
     return found
 
 
-def _merge_first(found: Inference) -> Plan[Inference]:
-    yield from side_by_side(_show_first_tree, _merge)(found)
+def _whole_plan(found: Inference) -> Plan[Inference]:
+    yield from require_memory(found)
+    if found.options.merge:
+        yield from side_by_side(_show_first_tree, _merge)(found)
     return (yield from _as_merged(found, _plan(found)))
 
 
@@ -126,6 +129,8 @@ def _settle_route(found: Inference) -> Plan[None]:
         if reason not in first.reasons:
             yield Note(reason, warning=reason in route.warnings)
     found.route = route.after(first)
+    if found.selection:
+        yield from require_memory(found)
 
 
 def _search(found: Inference) -> Plan[None]:

@@ -64,7 +64,7 @@ def _is_protein(partition: Partition) -> bool:
     return partition.type is DataType.PROTEIN
 
 
-def _as_mixture(partition: Partition, model: Model, given: Model | None) -> Model:
+def as_mixture(partition: Partition, model: Model, given: Model | None) -> Model:
     """A selected protein model that is no mixture lends its matrix to one."""
     if given or model.mixture or not _is_protein(partition):
         return model
@@ -77,7 +77,7 @@ def fit_site_profiles(
 ) -> Plan[tuple[Fit, tuple[Model, ...]]]:
     """The mixtures' fit on the guide tree, and the models that take their place."""
     dataset, tree = loaded.dataset, guidance.tree
-    models = tuple(map(_as_mixture, dataset.partitions, models, loaded.models))
+    models = tuple(map(as_mixture, dataset.partitions, models, loaded.models))
     if tree is None:
         tree, models = yield from _search_guide(dataset, models, options, tuning)
     names = ", ".join(dict.fromkeys(model_name(model) for model in models if model.mixture))
@@ -94,14 +94,17 @@ def fit_site_profiles(
     )
 
 
+def guide_options(options: SearchOptions) -> SearchOptions:
+    shared = {name: getattr(options, name) for name in ("constraint", "branches", "tuning", "regions")}
+    return SearchOptions(strategy="fast", seed=stream_seed(options.seed, "guide"), **shared)
+
+
 def _search_guide(
     dataset: Dataset, models: tuple[Model, ...], options: SearchOptions, tuning: Tuning
 ) -> Plan[tuple[Topology, tuple[Model, ...]]]:
     """One quick search without the mixtures. They then start from its rates."""
     yield Note("Searching for a guide tree.", stage="guide")
-    plain_models, seed = tuple(map(without_mixture, models, dataset.partitions)), stream_seed(options.seed, "guide")
-    quick = SearchOptions(strategy="fast", constraint=options.constraint, branches=options.branches, seed=seed)
-    quick = dataclasses.replace(quick, tuning=tuning.search, regions=tuning.regions)
+    plain_models, quick = tuple(map(without_mixture, models, dataset.partitions)), guide_options(options)
     if choose_route(dataset, plain_models, Asked(representation="dense", search=quick), tuning).search == "regions":
         (searched,) = yield from search_by_regions(dataset, plain_models, quick, key="guide/search")
     else:

@@ -12,20 +12,23 @@ from rami_engine.pipeline.infer import prepare_infer
 from rami_engine.pipeline.inference import Inference
 from rami_engine.pipeline.loci import GeneTrees, Recall
 from rami_engine.pipeline.work import Host, Output, Work, merged
+from rami_engine.route.tuning import Tuning
 from rami_engine.support.rogues import find_rogues
 from rami_engine.work.plan import Plan, together
 from rami_options.inference import InferOptions
 
-_SHARED = ("data", "branches", "candidates", "strategy", "stop_rule", "spr_radius", "epsilon")
+_SHARED = ("data", "branches", "candidates", "strategy", "stop_rule", "spr_radius", "epsilon", "representation")
 """What the loci take from the options. A constraint or a start tree would lead them to agree."""
 
 
 class Study:
-    def __init__(self, options: InferOptions, job: Host, recall: Recall | None = None) -> None:
+    def __init__(
+        self, options: InferOptions, job: Host, recall: Recall | None = None, tuning: Tuning = Tuning()
+    ) -> None:
         self.concordance: Concordance | None = None
         """Once the plan has ended. A time limit leaves the inference alone."""
         self._job, self._outputs, self._rogues = job, list[Output](), list[int]()
-        self._inference, genes = prepare_infer(options, job), None
+        self._inference, genes = prepare_infer(options, job, tuning), None
         if options.concordance:
             genes = GeneTrees(InferOptions(**{name: getattr(options, name) for name in _SHARED}), job, recall)
             if len(genes.loci) < 2:
@@ -63,5 +66,5 @@ class Study:
         return merged(output, *self._outputs, *factors, Output({"findings": find(evidence)}))
 
 
-def prepare_study(options: InferOptions, job: Host) -> Work[Inference]:
-    return Study(options, job).work
+def prepare_study(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -> Work[Inference]:
+    return Study(options, job, tuning=tuning).work

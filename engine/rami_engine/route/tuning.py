@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from rami_engine.difficulty.prediction import DifficultyTuning
 from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.search.tuning import RegionTuning, SearchTuning
+from rami_engine.selection.tuning import SelectionTuning
 from rami_engine.sparse.tuning import SparseTuning
 from rami_engine.support.tuning import SupportTuning
 
@@ -33,6 +34,7 @@ class RouteTuning:
 class Tuning:
     route: RouteTuning = RouteTuning()
     fit: FitTuning = FitTuning()
+    selection: SelectionTuning = SelectionTuning()
     search: SearchTuning = SearchTuning()
     regions: RegionTuning = RegionTuning()
     sparse: SparseTuning = SparseTuning()

@@ -15,8 +15,10 @@ _BUDGET_SHARE = 0.8
 
 
 def describe_bytes(count: int) -> str:
+    """Rounded up, so that a need that is typed back as a budget is enough."""
     exponent = min(4, max(0, (count.bit_length() - 1) // 10))
-    return f"{count / 1024**exponent:.4g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB')[exponent]}"
+    steps = 10 ** (4 - len(str(count // 1024**exponent)))
+    return f"{-(-count * steps // 1024**exponent) / steps:.4g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB')[exponent]}"
 
 
 def _words(file: Path) -> list[str]:

@@ -18,7 +18,7 @@ _measured: WeakKeyDictionary[Partition, float] = WeakKeyDictionary()
 def divergence(partition: Partition) -> float:
     """Of DNA: the share of known characters that are not their column's commonest, in evenly spaced sequences."""
     if partition not in _measured:
-        taxa = len(partition.masks) if partition.differences is None else partition.differences.taxa
+        taxa = partition.taxa
         sample = np.arange(0, taxa, math.ceil(taxa / _SAMPLE))
         differences = partition.differences and partition.differences.with_taxa(sample)
         differing = known = 0

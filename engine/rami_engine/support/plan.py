@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rami_engine import sources
 from rami_engine.alignment.dataset import Dataset
@@ -65,22 +66,28 @@ def estimate_support(
     return Estimates(splits, tuple(values), tuple(trees), winners, tuple(cited))
 
 
-def _test_branches(dataset: Dataset, best: Fit, splits: Splits, options: SupportOptions) -> Plan[Estimate]:
+def ratio_tests(
+    dataset: Dataset, best: Fit, links: NDArray[np.int32], options: SupportOptions
+) -> list[LikelihoodRatioSupport]:
     usual = REPLICATES if dataset.taxa <= options.tuning.many_taxa else REPLICATES // 10
-    order, replicates = preorder(splits), options.alrt_replicates or max(options.replicates or 0, usual)
-    tests = [
+    return [
         LikelihoodRatioSupport(
             key=f"sh-alrt/part/{part}",
             fit=best,
             branches=options.branches,
-            links=links,
+            links=own,
             seed=options.seed,
-            replicates=replicates,
+            replicates=options.alrt_replicates or max(options.replicates or 0, usual),
             rivals=options.rivals,
             tuning=options.tuning,
         )
-        for part, links in enumerate(np.array_split(splits.branches[order], options.rivals.units(dataset)))
+        for part, own in enumerate(np.array_split(links, options.rivals.units(dataset)))
     ]
+
+
+def _test_branches(dataset: Dataset, best: Fit, splits: Splits, options: SupportOptions) -> Plan[Estimate]:
+    tests = ratio_tests(dataset, best, splits.branches[order := preorder(splits)], options)
+    replicates = tests[0].replicates
     yield Note(f"Testing each branch by SH-aLRT with {replicates:,} replicates", stage="sh-alrt", units=len(tests))
     percent = np.empty(len(order))
     percent[order] = np.concatenate((yield from run_all(tests)))

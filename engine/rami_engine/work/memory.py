@@ -1,5 +1,8 @@
 """What a unit of work needs of memory."""
 
+import functools
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from rami_engine.plain import plain
@@ -32,6 +35,10 @@ class Memory:
     def for_likelihoods(self, granted: int) -> int:
         """What is left of a grant for `Workspace.memory`."""
         return min(granted, self.most) - self.extra
+
+
+def largest(needs: Iterable[Memory]) -> Memory:
+    return functools.reduce(operator.or_, needs, Memory())
 
 
 def fixed(size: int) -> Memory:

@@ -45,15 +45,17 @@ def from_keywords(options_class: type[Filled], keywords: Mapping[str, Any], open
     return _filled(options_class, {name: value for name, value in given.items() if value is not None}, open_file)
 
 
-def _filled(options_class: Any, given: Mapping[str, Any], open_file: Open) -> Any:
+def _filled(options_class: Any, given: Mapping[str, Any], open_file: Open, lacks: str = "") -> Any:
     if options_class is Data:
         given = data_keywords(given, open_file)
     elif options_class is Starts and isinstance(given.get("tree"), str):
         given = _start_keywords(given)
     values = {}
     for own in options_class.declared:
+        if own.name == lacks:
+            continue
         if own.is_group:
-            values[own.name] = _group(own, _filled(own.kind, given, open_file))
+            values[own.name] = _group(own, _filled(own.kind, given, open_file, own.lacks))
         elif own.number and own.keyword in given and not (own.absent and given[own.keyword] == own.absent):
             values[own.name] = _converted(own, given[own.keyword], open_file)
     return options_class(**values)

@@ -331,25 +331,31 @@ Global___EvaluateRequest: _TypeAlias = EvaluateRequest  # noqa: Y015
 
 @_typing.final
 class CheckRequest(_message.Message):
-    """What was read, what is odd about it, and the memory that a search needs."""
+    """What was read, what is odd about it, and the route and the memory of an inference."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     DATA_FIELD_NUMBER: _builtins.int
     REDUCE_FIELD_NUMBER: _builtins.int
+    INFER_FIELD_NUMBER: _builtins.int
     reduce: _builtins.bool
     """Write the alignment without repeated sequences, and all-gap ones and sites."""
     @_builtins.property
     def data(self) -> _data_pb2.Data: ...
+    @_builtins.property
+    def infer(self) -> Global___InferRequest:
+        """The options of the inference, without its data."""
+
     def __init__(
         self,
         *,
         data: _data_pb2.Data | None = ...,
         reduce: _builtins.bool = ...,
+        infer: Global___InferRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["data", b"data"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "infer", b"infer"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "reduce", b"reduce"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "infer", b"infer", "reduce", b"reduce"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -124,12 +124,11 @@ def test_predictions_are_close_to_pythias_on_other_studies(shared_data):
     assert sum(errors) / len(errors) <= 0.08
 
 
-def test_a_sample_of_large_data_gives_nearly_the_same_prediction(monkeypatch):
+def test_a_sample_of_large_data_gives_nearly_the_same_prediction():
     dataset = random_case(1, (4, "JC"), taxa=120, sites=150, mean=0.02)[0]
     whole = predicted(dataset)
-    monkeypatch.setattr(prediction, "_LARGE", 0)
-    monkeypatch.setattr(prediction, "_SAMPLED_TAXA", 100)
-    sampled = predicted(dataset)
+    tuning = prediction.DifficultyTuning(large=0, sampled_taxa=100)
+    sampled = finish(prediction.PredictDifficulty(key="", seed=1, tuning=tuning).run(Workspace(dataset), {}))
     assert sampled.parsimony == () and sampled.features["parsimony_rf"] != whole.features["parsimony_rf"]
     assert sampled.features == pytest.approx(whole.features, abs=0.05)
     assert sampled.value == pytest.approx(whole.value, abs=0.07)

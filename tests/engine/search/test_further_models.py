@@ -3,9 +3,9 @@
 import pytest
 
 import rami_engine
-from rami_engine.likelihood import large_mixtures
-from rami_engine.search.regions import plan as regions
+from rami_engine.likelihood.tuning import FitTuning
 from tests.engine.models.test_codons import TREE, simulated
+from tests.routes import infer_on
 
 
 @pytest.mark.parametrize(
@@ -16,15 +16,10 @@ from tests.engine.models.test_codons import TREE, simulated
         ("GY{0.2/3}+G2", {"model": "GY+F3X4+G2"}),
     ],
 )
-def test_regions_take_each_kind_of_model(truth, options, monkeypatch):
-    monkeypatch.setattr(regions, "_MANY_TAXA", 0)
-    monkeypatch.setattr(regions, "_LEAST_TAXA", 0)
-    monkeypatch.setattr(large_mixtures, "_LEAST_CELLS", 0)
-    alignment, log = simulated(truth, 200)[0].encode(), []
-    found = rami_engine.infer(
-        alignment, tree="rand{1}", strategy="fast", on_progress=lambda update: log.append(update.message), **options
-    )
-    assert any("by regions" in line for line in log if line)
+def test_regions_take_each_kind_of_model(truth, options):
+    alignment, large = simulated(truth, 200)[0].encode(), FitTuning(large_mixture_cells=0)
+    found, log = infer_on("regions", alignment, {"fit": large}, tree="rand{1}", strategy="fast", **options)
+    assert "Climbing by regions" in log
     profiles = found.files.get("sitefreq")
     again = rami_engine.evaluate(alignment, found["tree"], model=found["model"], site_frequencies=profiles)
     assert again["log_likelihood"] == pytest.approx(found["log_likelihood"], abs=0.1)

@@ -12,6 +12,7 @@ from rami_engine.search.constraint import guard_for
 from rami_engine.search.moves import Moves
 from rami_engine.search.packing import pack_sites
 from rami_engine.search.rounds import Rounds
+from rami_engine.search.tuning import StartTuning
 from rami_engine.trees.topology import post_order, turns
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
@@ -73,12 +74,11 @@ def test_the_guide_follows_the_moves(memory):
     assert likelihood.evaluate() > twin.log_likelihood(dataset, true, models)
 
 
-def test_adding_by_descent_is_as_parsimonious_as_trying_every_branch(monkeypatch):
+def test_adding_by_descent_is_as_parsimonious_as_trying_every_branch():
     dataset, _, _ = twin.random_case(1, (4, "JC"), taxa=400, sites=200, mean=0.04)
     scores = []
     for exhaustive in (400, 40):
-        monkeypatch.setattr(starts, "EXHAUSTIVE_TAXA", exhaustive)
-        builder = starts.TreeBuilder(pack_sites(dataset))
+        builder = starts.TreeBuilder(pack_sites(dataset), StartTuning(exhaustive_taxa=exhaustive))
         finish(builder.grow(1))
         grown = builder.result()[1]
         finish(builder.polish(1))

@@ -5,7 +5,6 @@ import random
 
 import numpy as np
 import pytest
-from rami_engine.search.regions.draft import Draft, Pass
 
 from rami_engine import sources
 from rami_engine.alignment.dataset import Dataset, DataType
@@ -16,14 +15,16 @@ from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.transitions import category_models, category_rates
 from rami_engine.plain import encode
+from rami_engine.route.choice import Asked, choose_route
 from rami_engine.search.options import SearchOptions
-from rami_engine.search.plan import search_trees
-from rami_engine.search.regions import plan
 from rami_engine.search.regions.borders import problem_of
 from rami_engine.search.regions.categories import INVARIANT, drawn_categories, groups_of
+from rami_engine.search.regions.current import CurrentTree, Pass
 from rami_engine.search.regions.cutting import Region, cut, join
 from rami_engine.search.regions.passes import SearchRegion, Survey
-from rami_engine.search.regions.whole import Begin, Fuse, Refit, held_likelihood
+from rami_engine.search.regions.plan import search_by_regions
+from rami_engine.search.regions.whole import Begin, Fuse, Refit, assigned_likelihood
+from rami_engine.search.tuning import RegionTuning
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import execute, finish
 from rami_engine.work.unit import Workspace
@@ -35,9 +36,9 @@ from tests.split_twins import random_topology, topology_split_set
 BRANCHES = BranchOptions()
 
 
-def draft_of(topology, models):
+def current_of(topology, models):
     everywhere = np.ones(len(topology.back), bool)
-    return Draft(topology, models, everywhere, ~everywhere, -1000.0)
+    return CurrentTree(topology, models, everywhere, ~everywhere, -1000.0)
 
 
 def with_gaps(dataset, share=0.3):
@@ -50,12 +51,9 @@ def with_gaps(dataset, share=0.3):
     return dataclasses.replace(dataset, partitions=tuple(parts))
 
 
-@pytest.fixture
-def small_regions(monkeypatch):
-    monkeypatch.setattr(plan, "_MANY_TAXA", 0)
-    for name, step in vars(plan).copy().items():
-        if isinstance(step, Pass):
-            monkeypatch.setattr(plan, name, dataclasses.replace(step, size=8))
+def small_regions(strategy="auto", random_starts=None, **tuned):
+    tuning = RegionTuning(region_nodes=8, far_region_nodes=8, **tuned)
+    return SearchOptions(strategy=strategy, random_starts=random_starts, regions=tuning)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -96,15 +94,15 @@ def test_regions_cover_the_tree_and_join_into_one_with_each_regions_splits(seed)
 @pytest.mark.parametrize("parts", [[(4, "GTR+G")], [(4, "HKY+I+G2"), (20, "LG+G2")]])
 def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts, whole_model):
     dataset, topology, models = twin.random_case(1, *parts, taxa=50, sites=60, mean=0.02)
-    dataset, step = with_gaps(dataset, 0.8), Pass(name="", size=8, whole_model=whole_model)
-    draft, generator = draft_of(topology, models), np.random.default_rng(1)
+    dataset = with_gaps(dataset, 0.8)
+    current, generator = current_of(topology, models), np.random.default_rng(1)
     workspace = Workspace(dataset)
     # Duplicates stay, so that the twin can score the same tree.
-    categories = None if whole_model else finish(drawn_categories(workspace, topology, models, BRANCHES, {}))[0]
-    whole = held_likelihood(workspace, draft, categories, BRANCHES)
+    categories = None if whole_model else finish(drawn_categories(workspace, topology, models, SearchOptions(), {}))[0]
+    whole = assigned_likelihood(workspace, current, categories, BRANCHES)
     searched, searched_models = whole.workspace.dataset, whole.start_models
     before = twin.log_likelihood(searched, topology, searched_models)
-    for region in cut(topology, step.size, draft.awake, draft.borders, generator):
+    for region in cut(topology, 8, current.awake, current.borders, generator):
         borders = [tuple(whole.partials(tip)) for tip in region.tips.tolist() if tip >= 50]
         problem = problem_of(dataset, groups_of(dataset, models, categories), region.tips, borders)
         other = twin.with_random_lengths(random_topology(region.topology.taxa, generator), generator)
@@ -112,7 +110,7 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
             TreeLikelihood(Workspace(problem.dataset), tree, problem.models, BRANCHES, bits=32, anchors=problem.anchors)
             for tree in (region.topology, other)
         ]
-        joined = join(topology, draft.awake, [dataclasses.replace(region, topology=other)])[0]
+        joined = join(topology, current.awake, [dataclasses.replace(region, topology=other)])[0]
         expected = twin.log_likelihood(searched, joined, searched_models) - before
         assert own[1].evaluate() - own[0].evaluate() == pytest.approx(expected, abs=0.02)
 
@@ -127,19 +125,20 @@ def twins_posterior(dataset, topology, model):
 
 def test_each_site_of_small_data_gets_the_twins_likeliest_category():
     dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
-    categories, score = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+    categories, score = finish(drawn_categories(Workspace(dataset), topology, [model], SearchOptions(), {}))
     posterior, whole = twins_posterior(dataset, topology, model)
     expected = posterior.argmax(0) + INVARIANT
     assert score == pytest.approx(dataset.weights @ np.log(whole), abs=0.01)
     assert categories.chosen[0].tolist() == expected.repeat(dataset.weights).tolist() and len(set(expected)) > 2
 
 
-def test_the_categories_of_large_data_are_drawn_from_the_twins_posterior(monkeypatch):
-    monkeypatch.setattr("rami_engine.search.regions.categories._LEAST_DRAWN_WORK", 0)
+def test_the_categories_of_large_data_are_drawn_from_the_twins_posterior():
     dataset, topology, (model,) = twin.random_case(2, (4, "GTR+I+G"), taxa=12, sites=200, mean=0.03)
     part = dataclasses.replace(dataset.partitions[0], weights=dataset.partitions[0].weights * 400)
     dataset = Dataset(dataset.names, (part,))
-    (categories, score) = finish(drawn_categories(Workspace(dataset), topology, [model], BRANCHES, {}))
+    (categories, score) = finish(
+        drawn_categories(Workspace(dataset), topology, [model], small_regions(drawn_work=0), {})
+    )
     posterior, whole = twins_posterior(dataset, topology, model)
     counts = np.zeros_like(posterior)
     np.add.at(counts, (categories.chosen[0] - INVARIANT, np.arange(part.patterns).repeat(part.weights)), 1)
@@ -152,13 +151,11 @@ def test_the_categories_of_large_data_are_drawn_from_the_twins_posterior(monkeyp
 
 @pytest.mark.parametrize("strategy", ["fast", "auto"])
 @pytest.mark.parametrize("starts", [{}, {"random_starts": 1}])
-def test_a_search_by_regions_does_as_well_as_the_true_tree(small_regions, strategy, starts):
+def test_a_search_by_regions_does_as_well_as_the_true_tree(strategy, starts):
     dataset, true, models = twin.random_case(1, (4, "HKY+G"), taxa=70, sites=400, mean=0.08)
     dataset, notes = with_gaps(dataset), []
-    options = SearchOptions(strategy=strategy, **starts)
-    searches = execute(
-        search_trees(dataset, models, options, difficulty=None), Workspace(dataset), on_note=notes.append
-    )
+    options = small_regions(strategy, **starts)
+    searches = execute(search_by_regions(dataset, models, options), Workspace(dataset), on_note=notes.append)
     assert "by regions" in notes[0].message
     fit = max((search.fit for search in searches), key=lambda fit: fit.log_likelihood)
     truth = finish(FitTree(key="", topology=true, models=models).run(Workspace(dataset), {}))
@@ -166,16 +163,17 @@ def test_a_search_by_regions_does_as_well_as_the_true_tree(small_regions, strate
     np.testing.assert_allclose(fit.patterns, twin.pattern_log_likelihoods(dataset, fit.topology, fit.models), atol=1e-9)
 
 
-@pytest.mark.parametrize("is_long", [False, True])
-def test_a_search_cites_the_ratchet_only_if_it_ran(small_regions, monkeypatch, is_long):
-    monkeypatch.setattr(plan, "_LONG_SCALE", 0.0 if is_long else np.inf)
+@pytest.mark.parametrize("is_site_rich", [False, True])
+def test_a_search_cites_the_ratchet_only_if_it_ran(is_site_rich):
     dataset, _, models = twin.random_case(3, (4, "HKY+G"), taxa=30, sites=100, mean=0.05)
-    searching = search_trees(dataset, models, SearchOptions(strategy="fast"), difficulty=None)
+    searching = search_by_regions(
+        dataset, models, small_regions("fast", site_rich_signal=0.0 if is_site_rich else np.inf)
+    )
     (search,) = execute(searching, Workspace(dataset))
-    assert set(search.sources) == {sources.PARSIMONY} | (set() if is_long else {sources.RATCHET, sources.FUSION})
+    assert set(search.sources) == {sources.PARSIMONY} | (set() if is_site_rich else {sources.RATCHET, sources.FUSION})
 
 
-def test_neither_the_order_of_the_units_nor_the_memory_changes_a_bit(small_regions):
+def test_neither_the_order_of_the_units_nor_the_memory_changes_a_bit():
     dataset, _, models = twin.random_case(3, (4, "GTR+G"), taxa=40, sites=100, mean=0.05)
     (part,) = dataset.partitions
     # Long, so that a sample is explored, and with a duplicate.
@@ -183,7 +181,7 @@ def test_neither_the_order_of_the_units_nor_the_memory_changes_a_bit(small_regio
     dataset = dataclasses.replace(dataset, partitions=(part,))
 
     def search():
-        return search_trees(dataset, models, SearchOptions(), difficulty=None)
+        return search_by_regions(dataset, models, small_regions())
 
     expected = execute(search(), Workspace(dataset))
     assert [each.fit.topology.taxa for each in expected] == [40] * len(expected) and expected[-1].start == "best"
@@ -194,10 +192,10 @@ def test_neither_the_order_of_the_units_nor_the_memory_changes_a_bit(small_regio
 def test_every_unit_resumes_to_the_same_bits(monkeypatch):
     monkeypatch.setattr(records, "SLICE_SECONDS", 0.0002)
     dataset, true, models = twin.random_case(4, (4, "HKY+G2"), taxa=24, sites=60)
-    workspace, step = Workspace(dataset), Pass(name="", size=8, cross=True, wide=True, far=True, turns=1)
+    workspace, step = Workspace(dataset), Pass(name="", cross=True, wide=True, far=True, turns=1)
     start = random_topology(24, np.random.default_rng(1))
-    draft = draft_of(Topology(start.back, np.full_like(true.lengths, 0.1)), models)
-    survey = Survey(key="", draft=draft, step=step, branches=BRANCHES)
+    current = current_of(Topology(start.back, np.full_like(true.lengths, 0.1)), models)
+    survey = Survey(key="", current=current, step=step, options=small_regions())
     found = finish(survey.run(workspace, {}))
     region = SearchRegion(
         key="",
@@ -207,16 +205,15 @@ def test_every_unit_resumes_to_the_same_bits(monkeypatch):
         categories=found.categories,
         models=models,
         step=step,
-        branches=BRANCHES,
-        seed=1,
+        options=small_regions(),
     )
     assert region.borders
     for unit in (
-        Begin(key="", models=models, branches=BRANCHES),
+        Begin(key="", models=models, options=small_regions()),
         survey,
         region,
-        Fuse(key="", drafts=(found.draft, draft_of(true, models)), branches=BRANCHES),
-        Refit(key="", draft=found.draft, epsilon=1.0, branches=BRANCHES),
+        Fuse(key="", trees=(found.current, current_of(true, models)), options=small_regions()),
+        Refit(key="", current=found.current, epsilon=1.0, options=small_regions()),
     ):
         assert len(set(results_from_every_yield(unit, workspace))) == 1
 
@@ -230,8 +227,8 @@ def test_only_where_searches_disagree_is_doubtful():
     back[back[[near, far]]] = near, far
     lengths = true.lengths.copy()
     lengths[[near, far]] = lengths[[far, near]]
-    drafts = draft_of(Topology(back, lengths), models), draft_of(true, models)
-    fused = finish(Fuse(key="", drafts=drafts, branches=BRANCHES).run(Workspace(dataset), {}))
+    trees = current_of(Topology(back, lengths), models), current_of(true, models)
+    fused = finish(Fuse(key="", trees=trees, options=small_regions()).run(Workspace(dataset), {}))
     assert topology_split_set(fused.topology) == topology_split_set(true)
     assert fused.doubtful().sum() == 10 and fused.doubtful()[link]
 
@@ -243,5 +240,6 @@ def test_only_where_searches_disagree_is_doubtful():
 def test_auto_turns_to_regions_at_half_the_size_that_fast_does(taxa, patterns, strategies):
     masks = np.uint32(1) << np.random.default_rng(1).integers(4, size=(taxa, patterns), dtype=np.uint32)
     dataset = Dataset(tuple(map(str, range(taxa))), (make_partition(masks, DataType.DNA, 4),))
-    found = [each for each in ("auto", "fast", "standard") if plan.suits(dataset, (), SearchOptions(strategy=each))]
+    asked = {each: Asked(search=SearchOptions(strategy=each)) for each in ("auto", "fast", "standard")}
+    found = [each for each in asked if choose_route(dataset, [None], asked[each]).search == "regions"]
     assert found == strategies.split()

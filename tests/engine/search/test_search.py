@@ -10,13 +10,14 @@ from rami_engine.alignment.patterns import make_partition
 from rami_engine.alignment.subset import with_taxa
 from rami_engine.formats.newick import parse_newick
 from rami_engine.likelihood import records
-from rami_engine.likelihood.fit import Fit, FitTree
+from rami_engine.likelihood.fit import FitTree
 from rami_engine.models.parse import parse_model
 from rami_engine.plain import encode
+from rami_engine.search.dense import resampled
 from rami_engine.search.options import Start
 from rami_engine.search.plan import SearchOptions, adaptive_starts, search_trees
 from rami_engine.search.published import slow_radius
-from rami_engine.search.replicate import SearchReplicates, resampled
+from rami_engine.search.replicate import SearchReplicates
 from rami_engine.search.unit import Search
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.convert import to_topology
@@ -94,7 +95,7 @@ def test_on_long_data_a_taxon_crosses_from_one_end_of_the_tree_to_the_other():
     wrong, right = ladder(range(taxa)), ladder([taxa - 1, *range(taxa - 1)])
     best = fitted(dataset, right, models)
     assert fitted(dataset, wrong, models) < best - 100
-    (found,) = search(dataset, models, strategy="fast", user_starts=(wrong,))
+    (found,) = search(dataset, models, strategy="fast", user_starts=(Start("user", wrong),))
     assert found.fit.log_likelihood > best - 0.1
 
 
@@ -147,10 +148,10 @@ def test_a_search_resumes_from_inside_every_step(strategy, rule, monkeypatch):
 
 def test_a_replicate_resumes_and_keeps_each_partitions_size(monkeypatch):
     monkeypatch.setattr(records, "SLICE_SECONDS", 0)
-    dataset, true, models = twin.random_case(6, (4, "JC"), (4, "JC+G"), taxa=7, sites=40)
+    dataset, _, models = twin.random_case(6, (4, "JC"), (4, "JC+G"), taxa=7, sites=40)
     counts = bootstrap_counts(dataset, np.random.default_rng(1), 1)[0]
     assert [part.weights.sum() for part in resampled(dataset, counts).partitions] == [40, 40]
-    unit = SearchReplicates(key="replicate", start=3, count=2, seed=1, best=Fit(true, models, 0.0))
+    unit = SearchReplicates(key="replicate", start=3, count=2, models=models, options=SearchOptions())
     assert len(set(results_from_every_yield(unit, Workspace(dataset)))) == 1
 
 

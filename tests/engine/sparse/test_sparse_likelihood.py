@@ -7,7 +7,9 @@ from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.differences import from_blocks
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.models.parse import parse_model
-from rami_engine.sparse import choice, exact
+from rami_engine.route.choice import shortest_branch
+from rami_engine.sparse import exact
+from rami_engine.sparse.divergence import divergence
 from rami_engine.sparse.fit import SparseFit
 from rami_engine.sparse.genomes import pattern_genomes, site_genomes
 from rami_engine.sparse.likelihood import fitted_likelihood
@@ -49,7 +51,7 @@ def test_the_back_ends_agree_within_the_stated_bounds(model, mutations, least, m
     """The bounds are those of docs/outbreaks.md, and the last divergence is where Rami switches."""
     workspace = workspace_of(outbreak(60, 6000, mutations))
     (partition,) = workspace.dataset.partitions
-    assert least < choice.divergence(partition) < most
+    assert least < divergence(partition) < most
     topology = searched(workspace, strategy="fast").topology
     unit = {"key": "", "topology": topology, "models": (parse_model(model, partition),), "branches": BRANCHES}
     sparse, dense = (finish(kind(**unit).run(workspace, {})) for kind in (SparseFit, FitTree))
@@ -69,7 +71,7 @@ def test_neither_the_reference_nor_the_form_of_the_data_changes_a_bit():
     sparse = Workspace(Dataset(dense.dataset.names, (partition,)))
     fit = searched(sparse, "JC")
     assert fit.log_likelihood == searched(dense, "JC").log_likelihood
-    assert choice.divergence(partition) == choice.divergence(dense.dataset.partitions[0])
+    assert divergence(partition) == divergence(dense.dataset.partitions[0])
     by_site = fitted_likelihood(site_genomes(sparse), fit, BRANCHES).evaluate()
     assert by_site == pytest.approx(fitted_likelihood(pattern_genomes(sparse), fit, BRANCHES).evaluate(), abs=1e-6)
     assert "masks" not in vars(partition)
@@ -85,4 +87,7 @@ def test_lengths_that_are_missing_or_in_other_units_are_fitted_afresh():
 
 
 def test_the_least_length_follows_the_genome():
-    assert [choice.shortest_branch(sites) for sites in (50, 29_903, 4_411_532)] == [1e-6, 1e-9, 1e-11]
+    one = workspace_of(np.ones((8, 1), np.uint32)).dataset
+    (part,), lengths = one.partitions, np.array([[50], [29_903], [4_411_532]])
+    genomes = [Dataset(one.names, (dataclasses.replace(part, weights=sites),)) for sites in lengths]
+    assert list(map(shortest_branch, genomes)) == [1e-6, 1e-9, 1e-11]

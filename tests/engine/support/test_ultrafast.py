@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rami_engine.likelihood.fit import BranchOptions
+from rami_engine.search.options import SearchOptions
 from rami_engine.support import contenders, exploration
 from rami_engine.support.contenders import TIE, Contenders, Samples, merge, sample_counts
 from rami_engine.support.exploration import Climb, GrowCandidates, disturb
@@ -22,7 +22,7 @@ REPLICATES = 30
 @pytest.fixture(scope="module")
 def case():
     dataset, true, models = likelihood_twins.random_case(3, (4, "K80"), (4, "JC+G"), taxa=9, sites=40)
-    return dataset, {"best": fitted(dataset, true, models), "branches": BranchOptions(), "constraint": None, "seed": 1}
+    return dataset, {"best": fitted(dataset, true, models), "options": SearchOptions(seed=1)}
 
 
 def climb(shared):

@@ -1,5 +1,6 @@
 """`rami check`."""
 
+import math
 from typing import Any
 
 import click
@@ -28,7 +29,9 @@ def _describe(result: Result) -> str:
         ("Informative sites", sites("informative_sites")),
         ("All-gap sites", sites("all_gap_sites")),
         ("Gaps and unknowns", f"{result['gaps']:.1%}"),
-        ("Memory per search", f"{_size(result['memory_bytes'])}; at least {_size(result['least_memory_bytes'])}"),
+        ("Route", f"{result['route']['back_end']} back end, {result['route']['search']} search"),
+        ("Memory to ask for", f"{_size(result['memory_bytes'])}, with one thread"),
+        ("Least --memory", f"{math.ceil(result['least_memory_bytes'] / 2**20)}M"),
     ]
     if composition := result.summary.get("composition"):
         worst = "" if composition["homogeneous"] else f" Worst: {some(composition['failing'], 3)}"
@@ -62,6 +65,7 @@ def _size(size: int) -> str:
 def command(msa: tuple[str, ...], job: JobOptions, **options: Any) -> None:
     """Say what an alignment holds and what is odd about it.
 
-    Also gives the memory that a search needs. Writes files only with --prefix or --reduce.
+    Also gives the route and the memory of `rami infer`, whose options it takes and checks.
+    Writes files only with --prefix or --reduce.
     """
     run_job(job, check_request(msa, **options), describe=_describe, write=options["reduce"])

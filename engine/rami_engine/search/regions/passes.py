@@ -36,6 +36,16 @@ def _pinned(options: SearchOptions) -> int:
     return held_by_regrafts(options.tuning.far.radius)
 
 
+def region_memory(
+    dataset: Dataset, models: tuple[Model, ...], options: SearchOptions, tips: int, borders: int
+) -> Memory:
+    """With its rows, for parsimony and for the likelihood, and with the `borders` bytes of partials."""
+    need = memory_needed(
+        dataset, models, bits=32, held=_pinned(options), taxa=tips, walking=True, divisible=not borders
+    )
+    return need.plus((parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * tips + 3 * borders)
+
+
 @plain
 @dataclass(frozen=True, eq=False)
 class Surveyed:
@@ -128,12 +138,9 @@ class SearchRegion(RegionsUnit[tuple[Region, float]]):
     step: Pass
 
     def memory(self, dataset: Dataset) -> Memory:
-        models, taxa = assigned_models(self.models, self.step.whole_model), self.region.topology.taxa
-        need = memory_needed(
-            dataset, models, bits=32, held=_pinned(self.options), taxa=taxa, walking=True, divisible=not self.borders
-        )
-        rows = (parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * taxa
-        return need.plus(rows + 3 * sum(values.nbytes for border in self.borders for values in border))
+        borders = sum(values.nbytes for border in self.borders for values in border)
+        models = assigned_models(self.models, self.step.whole_model)
+        return region_memory(dataset, models, self.options, self.region.topology.taxa, borders)
 
     def run(self, workspace: Workspace, state: State) -> Steps[tuple[Region, float]]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood

@@ -33,7 +33,7 @@ _PERFECT = Pass(name="Polishing", whole_model=True, wide=True, turns=3)
 
 
 @dataclass
-class _Series:
+class Series:
     """Steps that follow each other. It names their units, and tells how far through `span` of the stage they are."""
 
     dataset: Dataset
@@ -81,10 +81,10 @@ class _Series:
         self.cited |= dict.fromkeys((sources.RATCHET, sources.FUSION) if step.turns else ())
         return run_pass(key, current, step, self.seeded(key), span)
 
-    def part(self, share: float) -> "_Series":
+    def part(self, share: float) -> "Series":
         """Several steps that together take this share."""
         key, span = self._next(share)
-        return _Series(self.dataset, self.options, f"{key}.0", span, self.cited)
+        return Series(self.dataset, self.options, f"{key}.0", span, self.cited)
 
     def fuse(self, trees: Sequence[CurrentTree], share: float) -> Plan[CurrentTree]:
         self.cited[sources.FUSION] = None
@@ -150,7 +150,7 @@ class _Series:
                 break
         return current
 
-    def _polish(self, current: CurrentTree) -> Pass | None:
+    def polishing(self, current: CurrentTree) -> Pass | None:
         """The pass under the whole model. On large, site-rich data it would take a quarter of `fast` for little."""
         dataset, is_auto = self.dataset, self.options.strategy == "auto"
         if is_large_mixture(dataset.partitions, current.models, self.options.branches.tuning):
@@ -163,7 +163,7 @@ class _Series:
         return _POLISH if is_auto or not self.is_site_rich(current) else None
 
     def finish(self, current: CurrentTree) -> Plan[CurrentTree]:
-        if polish := self._polish(current):
+        if polish := self.polishing(current):
             current = yield from self.passed(current, polish, 0.5)
         return (
             yield from self.refit(current, self.options.regions.last_fit_shares[self.options.strategy == "auto"], 0.9)
@@ -175,7 +175,7 @@ class _Series:
         return Searched(kind, start, fit, key=self.key, sources=cited)
 
 
-def _alone(series: _Series, models: Sequence[Model], first: Start) -> Plan[Searched]:
+def _alone(series: Series, models: Sequence[Model], first: Start) -> Plan[Searched]:
     kind, topology = first.kind, first.topology
     if kind == "random":
         topology = yield from run(MakeStart(key=f"{series.key}/start", kind=kind, seed=series.seeded(series.key).seed))
@@ -186,12 +186,12 @@ def _alone(series: _Series, models: Sequence[Model], first: Start) -> Plan[Searc
     return (yield from series.searched(kind, start, (yield from series.finish(current))))
 
 
-def _first_search(series: _Series, models: Sequence[Model]) -> Plan[tuple[Searched, CurrentTree]]:
+def _first_search(series: Series, models: Sequence[Model]) -> Plan[tuple[Searched, CurrentTree]]:
     start, current = yield from series.climb(models, None)
     return (yield from series.searched("parsimony", start, current)), current
 
 
-def _wants_more(series: _Series, trees: Sequence[CurrentTree]) -> bool:
+def _wants_more(series: Series, trees: Sequence[CurrentTree]) -> bool:
     """On site-rich data the optima lie too far apart for the ratchet, so only another start leads to a better one."""
     *_, second, best = sorted(trees, key=lambda current: current.score)
     is_affordable = len(trees) < series.options.regions.most_searches and series.is_moderate
@@ -203,8 +203,8 @@ def search_by_regions(
 ) -> Plan[list[Searched]]:
     starts = options.starts((options.strategy == "fast" or dataset.taxa >= options.regions.huge_taxa, 0))
 
-    def series(index: int, span: tuple[float, float] | None) -> _Series:
-        return _Series(dataset, options, f"{key}/{index + 1}", span)
+    def series(index: int, span: tuple[float, float] | None) -> Series:
+        return Series(dataset, options, f"{key}/{index + 1}", span)
 
     if starts:
         count = counted(len(starts), "search", "searches")
