@@ -16,6 +16,7 @@ from rami.cli.help import HeadedOption
 from rami.requests.inference import infer_request
 from rami.requests.placement import place_request
 from rami_protos.v1.request_pb2 import JobRequest
+from tests.commands.samples import printed_json
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "example.fasta"
@@ -159,3 +160,28 @@ def test_the_manual_names_every_declared_flag():
         if flag.startswith("--")
     }
     assert len(flags) > 60 and sorted(flags - named) == []
+
+
+def test_two_masks_add_up_and_a_folder_passes_over_both(cli, tmp_path):
+    (tmp_path / "genes").mkdir()
+    (tmp_path / "genes" / "one.fasta").write_bytes(EXAMPLE.read_bytes())
+    for name, sites in {"genes/a.txt": "1-100", "genes/b.txt": "51-300", "both.txt": "1-300"}.items():
+        (tmp_path / name).write_text(sites)
+    two = printed_json(cli("check", "genes", "--mask", "genes/a.txt", "--mask", "genes/b.txt", "--json"))
+    one, none = rami_engine.check(EXAMPLE, mask=tmp_path / "both.txt"), rami_engine.check(EXAMPLE)
+    assert two["informative_sites"] == one["informative_sites"] < none["informative_sites"]
+    assert not any("no alignment" in warning for warning in two["warnings"])
+
+
+def test_every_file_of_queries_is_placed(cli, tmp_path):
+    records = [f">{record}" for record in EXAMPLE.read_text().split(">")[1:]]
+    for name in "xy":
+        (tmp_path / f"{name}.fa").write_text(records[name == "y"].replace(">", f">{name}", 1))
+    given = "--tree", EXAMPLE.with_name("example.true.nwk"), "--model", "JC", "--json"
+    placed = printed_json(cli("place", EXAMPLE, *given, "--queries", "x.fa", "--queries", "y.fa"))
+    assert [own["name"][0] for own in placed["placements"]] == ["x", "y"]
+
+
+def test_the_library_takes_sequences_in_memory_wherever_it_takes_an_alignment():
+    rows = {"a": "ACGTAC", "b": "ACGTAA", "c": "ACTTAC", "d": "GCGTAC"}
+    assert rami_engine.simulate_like(rows, model="JC", tree="(a:1,b:1,(c:1,d:1):1);")["sites"] == 6

@@ -25,8 +25,8 @@ def read_options(options_class: type[Filled], keywords: Mapping[str, Any]) -> Fi
     keywords = {name: value for name, value in keywords.items() if name != "concatenate"}
     if unknown := unknown_keyword(options_class, keywords):
         raise TypeError(unknown)
-    if "alignment" in keywords:
-        keywords["alignment"] = alignment_source(keywords["alignment"])
+    for name in keywords.keys() & {"alignment", "like"}:
+        keywords[name] = alignment_source(keywords[name])
     try:
         return from_keywords(options_class, {**keywords, "concatenate": True}, as_file)
     except OptionError as error:

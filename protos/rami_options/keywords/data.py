@@ -27,7 +27,7 @@ def data_keywords(given: Mapping[str, Any], open_file: Open) -> dict[str, Any]:
         raise OptionError(several_alignments(list(map(_path, sources))))
     folders = [path for path in map(_path, sources) if os.path.isdir(path)]
     if len(sources) > 1 or folders:
-        others = map(_path, [given.get("reference"), *several(given.get("mask") or ())])
+        others = map(_path, [given.get("reference"), given.get("mask"), *given.get("more_masks", ())])
         keywords |= _joined(sources, [path for path in others if path], open_file)
     elif sources:
         keywords["alignment"] = sources[0]
