@@ -57,6 +57,8 @@ def pattern_log_likelihoods(dataset, topology, models):
         value = logsumexp(log_joint(topology, lengths, partition.masks, model), axis=1)
         if model.correction.ascertainment:
             constant = np.tile(1 << np.arange(model.states, dtype=np.uint64), (dataset.taxa, 1))
+            if not model.correction.absent_sites:
+                constant[(partition.masks == 2**model.states - 1).all(axis=1)] = 2**model.states - 1
             share = np.exp(log_joint(topology, lengths, constant, model)).sum()
             value += (
                 model.correction.absent_sites[0] * np.log(share) / partition.sites

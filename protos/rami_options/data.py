@@ -58,7 +58,15 @@ class Data(Options, heading="Input"):
     constant_sites: tuple[int, ...] = option(
         14, "Counts of constant columns that the file lacks.", metavar="A,C,G,T", wire="uint64", digits=15
     )
-    drop_constant: bool = option(5, "Leave out constant sites, as +ASC requires.")
+    drop_constant: bool = option(5, "Leave out the constant sites of partitions under +ASC.")
+    no_mkv: bool = option(
+        23,
+        "Whether morphology with no model is split by its number of states, and corrected.",
+        more="True does neither.",
+        keyword="mkv",
+        flag="--mkv/--no-mkv",
+        negated=True,
+    )
     genetic_code: int | None = option(20, "NCBI's table, for codon data.", default=1)
     codon_positions: bool = option(21, "Split coding DNA in three partitions.")
     site_frequencies: File | None = option(22, "A .sitefreq file: each site's profile.")

@@ -16,6 +16,7 @@ class DataKeywords(TypedDict, total=False):
     site_weights: Source | None
     constant_sites: str | Iterable[int] | None
     drop_constant: bool
+    mkv: bool
     genetic_code: int | None
     codon_positions: bool
     site_frequencies: Source | None

@@ -25,8 +25,8 @@ from rami_engine.alignment.dataset import DataType, Partition
 from rami_engine.alignment.differences import Differences
 from rami_engine.alignment.patterns import (
     compress,
+    constant_columns,
     constant_patterns,
-    empty_patterns,
     keep_patterns,
     with_constant_sites,
     with_weights,
@@ -244,8 +244,7 @@ class PartitionBuilder:
         )
 
     def _without_constant(self, partition: Partition, string: ModelString | None) -> Partition:
-        corrected = string is not None and string.ascertainment
-        if not (corrected or self.drop_constant):
+        if not ((string is not None and string.ascertainment) or (self.drop_constant and any(self.constant_sites))):
             return partition
         if string is not None:
             # A fault in the model itself, such as +ASC with +I, comes before any advice about the data.
@@ -254,7 +253,7 @@ class PartitionBuilder:
         if constant.all():
             raise InputError("No site is variable, so +ASC or --drop-constant would leave none. Do without them.")
         # The correction would count a column of gaps as a variable site, so those go in any case.
-        observed = partition.columns[(constant & ~empty_patterns(partition))[partition.site_patterns]]
+        observed = constant_columns(partition)
         if len(observed) and not self.drop_constant:
             raise InputError(
                 f"+ASC is for data without constant sites, but {self.alignment.source} has {len(observed):,}, "
@@ -280,8 +279,6 @@ class PartitionBuilder:
             )
         if self.final_stops:
             warnings.append(f"{source}: {counted(self.final_stops, 'final stop codon')} dropped.")
-        if self.dropped:
-            warnings.append(f"{source}: {counted(self.dropped, 'constant site')} dropped.")
         return warnings
 
     def notes(self) -> list[str]:

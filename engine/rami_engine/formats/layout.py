@@ -65,6 +65,8 @@ class Reading:
     site_frequencies: Source | None = None
     corrected: bool = False
     """Whether the models that will be selected correct for absent constant sites."""
+    mkv: bool = True
+    """Split the discrete characters that have no model by their number of states, and correct them."""
     by_block: bool = False
     """Make the file's own blocks its regions, if it has no partitions."""
     least: int = 2

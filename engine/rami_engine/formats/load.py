@@ -8,23 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.alignment import Alignment
-from rami_engine.alignment.dataset import Dataset, Partition
+from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.duplicates import representatives
 from rami_engine.alignment.genetic_codes import translation
-from rami_engine.alignment.patterns import certain_states, constant_patterns, uniform_patterns
+from rami_engine.alignment.patterns import constant_patterns
 from rami_engine.alignment.positions import Positions
 from rami_engine.alignment.summary import dataset_type
 from rami_engine.errors import InputError
 from rami_engine.formats.builder import PartitionBuilder
-from rami_engine.formats.layout import Layout, Reading, lay_out
+from rami_engine.formats.corrections import absent_constants, with_corrections
+from rami_engine.formats.layout import Reading, lay_out
+from rami_engine.formats.morphology import split_by_states
 from rami_engine.formats.site_frequencies import apply_site_frequencies, read_site_frequencies
 from rami_engine.formats.text import decode_text
 from rami_engine.models.model import Model
 from rami_engine.models.parse import default_model
 from rami_engine.wording import counted, listed
-
-_SITES_THAT_EXPECT_A_CONSTANT = 20
-_TAXA_THAT_EXPECT_A_CONSTANT = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +72,14 @@ def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: An
     alignment = layout.alignment
     builder = PartitionBuilder(layout, reading)
     built = [pair for region in layout.regions for pair in builder.build(region)]
+    corrections, dropped = list[str](), 0
+    # Constant sites that are given as counts need no correction.
+    if not any(reading.constant_sites):
+        built = split_by_states(built, alignment, corrections) if reading.mkv else built
+        built, dropped = with_corrections(built, reading, corrections)
+        corrections += absent_constants(built, alignment)
+    if dropped := dropped + builder.dropped:
+        corrections.insert(0, f"{alignment.source}: {counted(dropped, 'constant site')} dropped.")
     dataset = Dataset(alignment.names, tuple(partition for partition, _ in built))
     models = tuple(model for _, model in built)
     if reading.genetic_code and not any(partition.genetic_code for partition in dataset.partitions):
@@ -84,7 +91,7 @@ def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: An
         raise InputError(
             "+SSF stands for a profile for each site of a protein. Give them with --site-frequencies FILE."
         )
-    warnings = layout.warnings + builder.warnings() + oddities(dataset) + _absent_constants(built, layout, reading)
+    warnings = layout.warnings + builder.warnings() + oddities(dataset) + corrections
     return Loaded(
         dataset,
         models,
@@ -96,38 +103,6 @@ def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: An
         alignment.sites,
         set_aside,
     )
-
-
-def _absent_constants(built: list[tuple[Partition, Model | None]], layout: Layout, reading: Reading) -> list[str]:
-    uncorrected = [
-        part
-        for part, model in built
-        if not (model and (model.correction.ascertainment or model.correction.absent_sites))
-    ]
-    if reading.corrected or any(reading.constant_sites) or not uncorrected or len(layout.alignment.names) < 2:
-        return []
-    alignment = layout.alignment
-    remedies = "--constant-sites, or a model with +ASC_STAM{a/c/g/t}, +ASC_FELS{n} or +ASC_LEWIS"
-    # A VCF's records may have constant columns among them, where no sample has the variant, but never the genome's.
-    if alignment.positions is not None and alignment.positions.places is not None:
-        if 2 * alignment.sites > alignment.positions.starts[-1]:
-            return []
-        return [
-            f"{alignment.source} lists its variants' sites and not the genome's constant ones, so branch lengths are "
-            f"per listed site and too long. Give --reference, {remedies}."
-        ]
-    if sum(part.sites for part in uncorrected) < _SITES_THAT_EXPECT_A_CONSTANT or any(
-        uniform_patterns(part).any() for part in uncorrected
-    ):
-        return []
-    # Among many divergent sequences every column varies, but unlike SNPs, few show only two states.
-    two_states = sum(int(part.weights[certain_states(part) == 2].sum()) for part in uncorrected)
-    if len(alignment.names) > _TAXA_THAT_EXPECT_A_CONSTANT and 4 * two_states < sum(part.sites for part in uncorrected):
-        return []
-    return [
-        f"{alignment.source} has no constant column. If those were left out, branch lengths are too long and the "
-        f"tree may be wrong. Then give {remedies}."
-    ]
 
 
 def oddities(dataset: Dataset) -> list[str]:

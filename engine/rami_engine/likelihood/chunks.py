@@ -34,8 +34,8 @@ class Chunks:
         self._partitions, self._models = partitions, models
         self._layouts = [_layout(partition, residents, width) for partition in partitions]
         pieces = [
-            layout.pieces + ([constant_piece(taxa, model.states, width)] if model.correction.ascertainment else [])
-            for layout, model in zip(self._layouts, models, strict=True)
+            layout.pieces + ([constant_piece(partition, model, width)] if model.correction.ascertainment else [])
+            for layout, partition, model in zip(self._layouts, partitions, models, strict=True)
         ]
         padded = sum(piece.masks.shape[1] for group in pieces for piece in group)
         self._weights, self._patterns = aligned((padded,), f"float{bits}"), np.zeros(padded)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Partition
 from rami_engine.kernels.vector.chunk import PATTERNS_PER_BIT
+from rami_engine.models.model import Model
 
 _LEAST_GAPS = 0.1
 _MOST_WITNESSES = 256
@@ -72,10 +73,14 @@ def cut(partition: Partition, width: int) -> Layout:
     return Layout(pieces, np.arange(partition.patterns) if order is None else np.argsort(order))
 
 
-def constant_piece(taxa: int, states: int, width: int) -> Piece:
+def constant_piece(partition: Partition, model: Model, width: int) -> Piece:
     """One pattern for each state, in which every taxon has it."""
-    masks = np.uint64(1) << np.arange(states, dtype=np.uint64)
-    return _piece(np.broadcast_to(masks, (taxa, states)), states, width)
+    states, gap = partition.states, np.uint64((1 << partition.states) - 1)
+    masks = np.tile(np.uint64(1) << np.arange(states, dtype=np.uint64), (len(partition.masks), 1))
+    # Sites were kept for varying among the taxa that have data. Counted constant sites are known for all.
+    if not model.correction.absent_sites and (blank := partition.masks.min(axis=1) == gap).sum() < len(blank) - 1:
+        masks[blank] = gap
+    return _piece(masks, states, width)
 
 
 def _piece(masks: NDArray[Any], states: int, width: int) -> Piece:

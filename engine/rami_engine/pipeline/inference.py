@@ -123,7 +123,7 @@ class Inference:
 
 def begin(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -> Inference:
     """Read the input and check every option, so that a mistake costs no computing."""
-    loaded = inputs.load_data(options.data, job, corrected=options.candidates.ascertainment)
+    loaded = inputs.load_data(options.data, job, candidates=options.candidates)
     names = loaded.dataset.names
     branches = inputs.branch_options(options.branches, loaded.dataset)
     presenter = Presenter(job, loaded, branches.linkage, inputs.outgroup_names(options.outgroup, names))

@@ -11,6 +11,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import InputError
 from rami_engine.formats.collection import Part, passed_over
 from rami_engine.formats.load import Loaded, load
+from rami_engine.formats.morphology import names_discrete_matrix
 from rami_engine.formats.text import Source
 from rami_engine.formats.trees import Warn, read_trees
 from rami_engine.likelihood.fit import BranchOptions
@@ -23,6 +24,7 @@ from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Top
 from rami_engine.wording import counted, shown
 from rami_options.data import Branches, Data
 from rami_options.declaring import File
+from rami_options.inference import Candidates
 
 
 def source_name(data: Data) -> str:
@@ -55,6 +57,7 @@ def reading(data: Data, job: Host) -> dict[str, Any]:
         "site_weights": read(data.site_weights, "site weights"),
         "constant_sites": data.constant_sites,
         "drop_constant": data.drop_constant,
+        "mkv": not data.no_mkv,
         "genetic_code": data.genetic_code,
         "codon_positions": data.codon_positions,
         "site_frequencies": read(data.site_frequencies, "site frequencies"),
@@ -67,14 +70,20 @@ def warn_of_passed_over(data: Data, job: Host) -> None:
 
 
 def load_data(
-    data: Data, job: Host, *, corrected: bool = False, choose: Callable[[Sequence[str]], tuple[int, ...]] | None = None
+    data: Data,
+    job: Host,
+    *,
+    candidates: Candidates | None = None,
+    choose: Callable[[Sequence[str]], tuple[int, ...]] | None = None,
 ) -> Loaded:
     """The alignment, from memory if a job has read it in the same way. Logs what it holds and what is odd.
 
-    `corrected` says that the models to be selected will correct for absent constant sites.
+    `candidates` are those of the models that will be selected.
     `choose` picks taxa from the names, and the others are set aside.
     """
-    source = source_name(data)
+    source, corrected = source_name(data), bool(candidates and candidates.ascertainment)
+    if candidates and names_discrete_matrix(candidates.matrices):
+        data = dataclasses.replace(data, no_mkv=True)
 
     def build(taxa: Sequence[int] | None = None) -> Loaded:
         content = data.alignment.read() if data.alignment else None

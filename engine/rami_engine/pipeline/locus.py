@@ -153,7 +153,10 @@ class InferLocus(Unit[dict[str, Any]]):
         """With the outgroup and the given trees cut down to the locus's taxa."""
         options: InferOptions = _thawed(self.options, InferOptions)
         data = dataclasses.replace(options.data, alignment=file_of(self.content, SOURCE))
-        names = inputs.load_data(data, host, corrected=options.candidates.ascertainment).dataset.names
+        dataset = inputs.load_data(data, host, candidates=options.candidates).dataset
+        names = dataset.names
+        # The correction is for the loci that lack constant sites, and the others have been warned of.
+        corrects = options.candidates.ascertainment and any(partition.corrected for partition in dataset.partitions)
         outgroup = tuple(
             name for name, at in zip(options.outgroup, look_up(options.outgroup, names), strict=True) if at >= 0
         )
@@ -163,6 +166,7 @@ class InferLocus(Unit[dict[str, Any]]):
         return dataclasses.replace(
             options,
             data=data,
+            candidates=dataclasses.replace(options.candidates, ascertainment=corrects),
             outgroup=outgroup if len(outgroup) < len(names) else (),
             constraint=_restricted(options.constraint, names),
             starts=dataclasses.replace(options.starts, trees=trees),

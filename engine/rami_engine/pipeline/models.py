@@ -24,7 +24,7 @@ _COLUMNS = ("name", "log_likelihood", "free_parameters", "aic", "aicc", "bic", "
 
 
 def prepare_models(options: ModelsOptions, job: Host) -> Work[Any]:
-    loaded = inputs.load_data(options.data, job, corrected=options.candidates.ascertainment)
+    loaded = inputs.load_data(options.data, job, candidates=options.candidates)
     dataset = loaded.dataset
     branches = inputs.branch_options(options.branches)
     selecting = selection_options(options.candidates, dataset, branches, job.seed)

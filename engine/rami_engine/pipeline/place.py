@@ -173,7 +173,8 @@ def _read(file: File, data: Data, job: Host) -> tuple[Loaded, Tree]:
         trees.append(tree)
         return taxa
 
-    return inputs.load_data(data, job, choose=in_tree), trees[0]
+    # A new sequence may show a state that its character has not had.
+    return inputs.load_data(dataclasses.replace(data, no_mkv=True), job, choose=in_tree), trees[0]
 
 
 def _convert(tree: Tree, names: Sequence[str], branches: BranchOptions) -> tuple[GivenTree, Topology]:

@@ -155,6 +155,9 @@ def partition_candidates(partition: Partition, options: SelectionOptions) -> Can
     constant = int(partition.weights[constant_patterns(partition) & known].sum())
     if not constant:
         rates = sorted({kind._replace(invariant=False) for kind in rates})
+    if partition.corrected and partition.type in DISCRETE and not options.rates:
+        # The correction hides a class of slow sites, and BIC asks no price for a parameter of a single character.
+        rates = [kind for kind in rates if kind.family != "R" and kind.parameters < partition.sites]
     correction = "+ASC_LEWIS" * (partition.corrected or (options.ascertainment and not constant))
     matrices, mixtures = {}, {}
     for name in _matrix_names(partition, options.matrices):

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from rami_protos.v1 import file_pb2 as rami__protos_dot_v1_dot_file__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19rami_protos/v1/data.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/file.proto\"1\n\x04Part\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1b\n\x04\x66ile\x18\x02 \x01(\x0b\x32\r.rami.v1.File\"\xf9\x05\n\x04\x44\x61ta\x12 \n\talignment\x18\x01 \x01(\x0b\x32\r.rami.v1.File\x12\r\n\x05model\x18\x02 \x01(\t\x12!\n\nmodel_file\x18\x03 \x01(\x0b\x32\r.rami.v1.File\x12-\n\x08matrices\x18\x04 \x03(\x0b\x32\x1b.rami.v1.Data.MatricesEntry\x12\x15\n\rdrop_constant\x18\x05 \x01(\x08\x12\x1c\n\x05parts\x18\x06 \x03(\x0b\x32\r.rami.v1.Part\x12\x11\n\tis_folder\x18\x07 \x01(\x08\x12\x13\n\x0bpassed_over\x18\x08 \x03(\t\x12!\n\npartitions\x18\t \x01(\x0b\x32\r.rami.v1.File\x12<\n\x10named_alignments\x18\n \x03(\x0b\x32\".rami.v1.Data.NamedAlignmentsEntry\x12 \n\treference\x18\x0b \x01(\x0b\x32\r.rami.v1.File\x12\x1b\n\x04mask\x18\x0c \x01(\x0b\x32\r.rami.v1.File\x12#\n\x0csite_weights\x18\r \x01(\x0b\x32\r.rami.v1.File\x12\x16\n\x0e\x63onstant_sites\x18\x0e \x03(\x04\x12!\n\nmore_masks\x18\x0f \x03(\x0b\x32\r.rami.v1.File\x12\x1c\n\x14missing_as_reference\x18\x10 \x01(\x08\x12\x19\n\x0cgenetic_code\x18\x14 \x01(\rH\x00\x88\x01\x01\x12\x17\n\x0f\x63odon_positions\x18\x15 \x01(\x08\x12\'\n\x10site_frequencies\x18\x16 \x01(\x0b\x32\r.rami.v1.File\x1a>\n\rMatricesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1c\n\x05value\x18\x02 \x01(\x0b\x32\r.rami.v1.File:\x02\x38\x01\x1a\x45\n\x14NamedAlignmentsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1c\n\x05value\x18\x02 \x01(\x0b\x32\r.rami.v1.File:\x02\x38\x01\x42\x0f\n\r_genetic_code\"_\n\x08\x42ranches\x12\x0f\n\x07linkage\x18\x01 \x01(\t\x12\x14\n\x07minimum\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07maximum\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_minimumB\n\n\x08_maximumb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19rami_protos/v1/data.proto\x12\x07rami.v1\x1a\x19rami_protos/v1/file.proto\"1\n\x04Part\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1b\n\x04\x66ile\x18\x02 \x01(\x0b\x32\r.rami.v1.File\"\x89\x06\n\x04\x44\x61ta\x12 \n\talignment\x18\x01 \x01(\x0b\x32\r.rami.v1.File\x12\r\n\x05model\x18\x02 \x01(\t\x12!\n\nmodel_file\x18\x03 \x01(\x0b\x32\r.rami.v1.File\x12-\n\x08matrices\x18\x04 \x03(\x0b\x32\x1b.rami.v1.Data.MatricesEntry\x12\x15\n\rdrop_constant\x18\x05 \x01(\x08\x12\x1c\n\x05parts\x18\x06 \x03(\x0b\x32\r.rami.v1.Part\x12\x11\n\tis_folder\x18\x07 \x01(\x08\x12\x13\n\x0bpassed_over\x18\x08 \x03(\t\x12!\n\npartitions\x18\t \x01(\x0b\x32\r.rami.v1.File\x12<\n\x10named_alignments\x18\n \x03(\x0b\x32\".rami.v1.Data.NamedAlignmentsEntry\x12 \n\treference\x18\x0b \x01(\x0b\x32\r.rami.v1.File\x12\x1b\n\x04mask\x18\x0c \x01(\x0b\x32\r.rami.v1.File\x12#\n\x0csite_weights\x18\r \x01(\x0b\x32\r.rami.v1.File\x12\x16\n\x0e\x63onstant_sites\x18\x0e \x03(\x04\x12!\n\nmore_masks\x18\x0f \x03(\x0b\x32\r.rami.v1.File\x12\x1c\n\x14missing_as_reference\x18\x10 \x01(\x08\x12\x19\n\x0cgenetic_code\x18\x14 \x01(\rH\x00\x88\x01\x01\x12\x17\n\x0f\x63odon_positions\x18\x15 \x01(\x08\x12\'\n\x10site_frequencies\x18\x16 \x01(\x0b\x32\r.rami.v1.File\x12\x0e\n\x06no_mkv\x18\x17 \x01(\x08\x1a>\n\rMatricesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1c\n\x05value\x18\x02 \x01(\x0b\x32\r.rami.v1.File:\x02\x38\x01\x1a\x45\n\x14NamedAlignmentsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1c\n\x05value\x18\x02 \x01(\x0b\x32\r.rami.v1.File:\x02\x38\x01\x42\x0f\n\r_genetic_code\"_\n\x08\x42ranches\x12\x0f\n\x07linkage\x18\x01 \x01(\t\x12\x14\n\x07minimum\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07maximum\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_minimumB\n\n\x08_maximumb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,11 +39,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PART']._serialized_start=65
   _globals['_PART']._serialized_end=114
   _globals['_DATA']._serialized_start=117
-  _globals['_DATA']._serialized_end=878
-  _globals['_DATA_MATRICESENTRY']._serialized_start=728
-  _globals['_DATA_MATRICESENTRY']._serialized_end=790
-  _globals['_DATA_NAMEDALIGNMENTSENTRY']._serialized_start=792
-  _globals['_DATA_NAMEDALIGNMENTSENTRY']._serialized_end=861
-  _globals['_BRANCHES']._serialized_start=880
-  _globals['_BRANCHES']._serialized_end=975
+  _globals['_DATA']._serialized_end=894
+  _globals['_DATA_MATRICESENTRY']._serialized_start=744
+  _globals['_DATA_MATRICESENTRY']._serialized_end=806
+  _globals['_DATA_NAMEDALIGNMENTSENTRY']._serialized_start=808
+  _globals['_DATA_NAMEDALIGNMENTSENTRY']._serialized_end=877
+  _globals['_BRANCHES']._serialized_start=896
+  _globals['_BRANCHES']._serialized_end=991
 # @@protoc_insertion_point(module_scope)

@@ -112,12 +112,13 @@ class Data(_message.Message):
     GENETIC_CODE_FIELD_NUMBER: _builtins.int
     CODON_POSITIONS_FIELD_NUMBER: _builtins.int
     SITE_FREQUENCIES_FIELD_NUMBER: _builtins.int
+    NO_MKV_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """auto, a model string such as GTR+G, or a partition file. Here a string only, and auto is the same as empty. With
     `model_file`, it serves the partitions that name no model.
     """
     drop_constant: _builtins.bool
-    """Leave out constant sites, as +ASC requires."""
+    """Leave out the constant sites of partitions under +ASC."""
     is_folder: _builtins.bool
     """Pass over the parts that are no alignments, with a warning, and do not refuse them."""
     missing_as_reference: _builtins.bool
@@ -126,6 +127,8 @@ class Data(_message.Message):
     """NCBI's table, for codon data. Default: 1."""
     codon_positions: _builtins.bool
     """Split coding DNA in three partitions."""
+    no_mkv: _builtins.bool
+    """Whether morphology with no model is split by its number of states, and corrected. True does neither."""
     @_builtins.property
     def alignment(self) -> _file_pb2.File:
         """In any format that Rami reads, compressed or not."""
@@ -202,10 +205,11 @@ class Data(_message.Message):
         genetic_code: _builtins.int | None = ...,
         codon_positions: _builtins.bool = ...,
         site_frequencies: _file_pb2.File | None = ...,
+        no_mkv: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code", "alignment", b"alignment", "genetic_code", b"genetic_code", "mask", b"mask", "model_file", b"model_file", "partitions", b"partitions", "reference", b"reference", "site_frequencies", b"site_frequencies", "site_weights", b"site_weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code", "alignment", b"alignment", "codon_positions", b"codon_positions", "constant_sites", b"constant_sites", "drop_constant", b"drop_constant", "genetic_code", b"genetic_code", "is_folder", b"is_folder", "mask", b"mask", "matrices", b"matrices", "missing_as_reference", b"missing_as_reference", "model", b"model", "model_file", b"model_file", "more_masks", b"more_masks", "named_alignments", b"named_alignments", "partitions", b"partitions", "parts", b"parts", "passed_over", b"passed_over", "reference", b"reference", "site_frequencies", b"site_frequencies", "site_weights", b"site_weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code", "alignment", b"alignment", "codon_positions", b"codon_positions", "constant_sites", b"constant_sites", "drop_constant", b"drop_constant", "genetic_code", b"genetic_code", "is_folder", b"is_folder", "mask", b"mask", "matrices", b"matrices", "missing_as_reference", b"missing_as_reference", "model", b"model", "model_file", b"model_file", "more_masks", b"more_masks", "named_alignments", b"named_alignments", "no_mkv", b"no_mkv", "partitions", b"partitions", "parts", b"parts", "passed_over", b"passed_over", "reference", b"reference", "site_frequencies", b"site_frequencies", "site_weights", b"site_weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__genetic_code: _TypeAlias = _typing.Literal["genetic_code"]  # noqa: Y015
     _WhichOneofArgType__genetic_code: _TypeAlias = _typing.Literal["_genetic_code", b"_genetic_code"]  # noqa: Y015

@@ -72,7 +72,7 @@ def test_dots_that_pad_a_fragment_are_gaps_and_long_runs_of_matches_are_not():
     ],
 )
 def test_the_type_is_found_from_the_whole_file(rows, type, states):
-    (partition,) = read(sequences(*rows)).dataset.partitions
+    (partition,) = read(sequences(*rows), mkv=False).dataset.partitions
     assert (partition.type, partition.states) == (type, states)
 
 
@@ -100,7 +100,7 @@ def test_the_type_or_the_model_wins_over_the_guess():
         (sequences("012", "010"), {"model": "BIN"}, ["3-state", "binary"]),
         (DNA, {"model": "GTR+ASC_LEWIS+I"}, ["+ASC", "+I"]),
         (DNA, {"model": "GTR+ASC_LEWIS"}, ["has 5", "site 3", "--drop-constant"]),
-        (sequences("AC", "AC"), {"drop_constant": True}, ["No site is variable"]),
+        (sequences("AC", "AC"), {"model": "JC+ASC", "drop_constant": True}, ["No site is variable"]),
     ],
 )
 def test_a_model_that_does_not_suit_the_data(text, options, pieces):
@@ -167,7 +167,7 @@ def test_partition_files(text, layout, models, encoding):
 
 def test_partitions_of_different_types():
     text = sequences("ACGTMKVL01012", "ACGAMRVL10210")
-    loaded = read(text, partitions=b"DNA, n = 1-4\nAA, p = 5-8\nBIN, b = 9-10\nMULTI, m = 11-13")
+    loaded = read(text, partitions=b"DNA, n = 1-4\nAA, p = 5-8\nBIN, b = 9-10\nMULTI, m = 11-13", mkv=False)
     assert [part.states for part in loaded.dataset.partitions] == [4, 20, 2, 3]
     assert loaded.type == "mixed"
 

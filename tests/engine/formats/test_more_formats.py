@@ -136,7 +136,7 @@ def test_ordered_weighted_and_excluded_characters(text):
     assert layout_of(loaded) == {"unordered": [1, 2, 4], "ordered": [5, 6]}
     assert site_weights(loaded) == {1: 2, 2: 2, 4: 1, 5: 1, 6: 1}
     assert [model_name(model) for model in loaded.models] == ["MULTI3_MK+G4", "MULTI3_ORDERED+G4"]
-    assert [part.ordered for part in read(text).dataset.partitions] == [False, True]
+    assert [part.ordered for part in read(text, mkv=False).dataset.partitions] == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -153,7 +153,7 @@ def test_ordered_weighted_and_excluded_characters(text):
     ],
 )
 def test_what_is_not_honoured_gets_a_warning(text, warning):
-    loaded = read(text)
+    loaded = read(text, mkv=False)
     assert (rows_of(loaded), loaded.dataset.sites) == (BONES, 6)
     assert [warning in said for said in loaded.warnings] == [True]
 
@@ -167,14 +167,15 @@ def test_matrices_on_different_taxa():
     loaded = read(
         f"{TAXA}BEGIN TAXA; TITLE some; DIMENSIONS NTAX=2; TAXLABELS e A; END;\n"
         + STANDARD.replace("DIMENSIONS", "LINK TAXA = all; DIMENSIONS")
-        + "BEGIN CHARACTERS; LINK TAXA = some; DIMENSIONS NCHAR=2; FORMAT DATATYPE=DNA; MATRIX e AC A A{CT}; END;"
+        + "BEGIN CHARACTERS; LINK TAXA = some; DIMENSIONS NCHAR=2; FORMAT DATATYPE=DNA; MATRIX e AC A A{CT}; END;",
+        mkv=False,
     )
     assert rows_of(loaded) == {name: row + "--" for name, row in BONES.items()} | {"a": "012012AY", "e": "------AC"}
     assert list(layout_of(loaded)) == ["the bones", "matrix2"]
 
 
 def test_tnt_with_polymorphisms_and_two_types():
-    loaded = read("xread 4 3\n&[num]\na 0[01]\nb [1 2]?\nc 21\n&[dna]\na AC\nc G[AG]\n;")
+    loaded = read("xread 4 3\n&[num]\na 0[01]\nb [1 2]?\nc 21\n&[dna]\na AC\nc G[AG]\n;", mkv=False)
     bones, genes = loaded.dataset.partitions
     assert (bones.masks.tolist(), genes.masks.tolist()) == ([[1, 3], [6, 7], [4, 2]], [[1, 2], [15, 15], [4, 5]])
 

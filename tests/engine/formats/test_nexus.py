@@ -59,7 +59,7 @@ def test_cells_of_several_states():
 
 
 def test_letters_as_the_states_of_standard_data():
-    loaded = read(nexus("a ab{ac}\nb cab\n", 'datatype=standard symbols="abc"', "ntax=2 nchar=3"))
+    loaded = read(nexus("a ab{ac}\nb cab\n", 'datatype=standard symbols="abc"', "ntax=2 nchar=3"), mkv=False)
     assert loaded.dataset.partitions[0].masks.tolist() == [[1, 2, 5], [4, 1, 2]]
 
 
@@ -69,7 +69,7 @@ def test_the_declared_type_wins_over_the_guess():
 
 
 def test_mixed_types_are_partitions():
-    loaded = read(nexus("a 01ACGT\nb 21ACGA\n", "datatype=mixed(Standard:1-2,DNA:3-6)", "ntax=2 nchar=6"))
+    loaded = read(nexus("a 01ACGT\nb 21ACGA\n", "datatype=mixed(Standard:1-2,DNA:3-6)", "ntax=2 nchar=6"), mkv=False)
     assert layout_of(loaded) == {"standard": [1, 2], "dna": [3, 4, 5, 6]}
     assert [(part.type, part.states) for part in loaded.dataset.partitions] == [("multistate", 3), ("dna", 4)]
 
