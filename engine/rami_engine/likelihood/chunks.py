@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Partition
 from rami_engine.kernels.runtime.structs import address_of, aligned
 from rami_engine.kernels.vector.chunk import PATTERNS_PER_BIT, RESULT_SIZE, Chunk
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.layout import Layout, constant_piece, cut, presence_words
 from rami_engine.likelihood.tables import Tables
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.model import Model
 from rami_engine.work.unit import Residents
 

@@ -18,10 +18,11 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.patterns import keep_patterns
-from rami_engine.likelihood.family import Array, Family
+from rami_engine.likelihood.family import Family
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.posteriors import score_category
 from rami_engine.likelihood.tuning import FitTuning
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.blocks.mixtures import ProfileMixture
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.transitions import category_models, category_rates, constant_states, invariant_joint

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.tuning import FitTuning
+from rami_engine.models.blocks.block import Array
 from rami_engine.work.unit import Progress, State, Steps
 
 RETREAT = 0.3

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.kernels.fitting.lengths import by_roots, install_lengths
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.lbfgs import Start, maximise
 from rami_engine.likelihood.parameters import FreeParameters
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.models.blocks.block import Coordinates, redundant_changes
+from rami_engine.models.blocks.block import Array, Coordinates, redundant_changes
 from rami_engine.models.model import Linkage
 from rami_engine.work.unit import State, Steps
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.memory import memory_needed, useful_threads
 from rami_engine.likelihood.options import BranchOptions, Fit
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.model import Model
 from rami_engine.models.transitions import (
     category_components,

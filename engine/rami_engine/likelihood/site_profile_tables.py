@@ -10,9 +10,10 @@ from rami_engine.alignment.dataset import Partition
 from rami_engine.kernels.runtime.structs import address_of, aligned
 from rami_engine.kernels.vector import site_operations
 from rami_engine.kernels.vector.chunk import Process
-from rami_engine.likelihood.family import Array, Family
+from rami_engine.likelihood.family import Family
 from rami_engine.likelihood.layout import Layout
 from rami_engine.likelihood.tables import Tables
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.blocks.matrices import pairs_of
 from rami_engine.models.model import Model
 from rami_engine.work.unit import Residents

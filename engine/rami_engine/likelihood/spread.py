@@ -30,7 +30,8 @@ from rami_engine.kernels.vector.chunk import (
     Chunk,
 )
 from rami_engine.likelihood.chunks import Chunks, line_in
-from rami_engine.likelihood.family import Array, Family
+from rami_engine.likelihood.family import Family
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.model import Model
 from rami_engine.plain import decode, encode
 from rami_engine.work.team import Link, Team

@@ -11,8 +11,9 @@ from rami_engine.kernels.fitting.matrices import write_categories, write_matrice
 from rami_engine.kernels.runtime.structs import address_of, aligned
 from rami_engine.kernels.vector.chunk import Process
 from rami_engine.kernels.vector.operations import executor
-from rami_engine.likelihood.family import Array, Family
+from rami_engine.likelihood.family import Family
 from rami_engine.likelihood.layout import Layout
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.model import Model
 from rami_engine.work.unit import Residents
 

@@ -12,11 +12,12 @@ from rami_engine.kernels.runtime import host
 from rami_engine.kernels.tree import batches, gradient, messages
 from rami_engine.likelihood import memory
 from rami_engine.likelihood.chunks import line_in
-from rami_engine.likelihood.family import Array, families_of
+from rami_engine.likelihood.family import families_of
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.records import new_cache, new_engine
 from rami_engine.likelihood.site_profile_tables import tables_for
 from rami_engine.likelihood.spread import LeadingChunks, chunks_for
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.model import Linkage, Model
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology, bounded
 from rami_engine.work.team import Team, pays_across_ranks

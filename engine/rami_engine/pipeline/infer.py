@@ -24,9 +24,9 @@ from rami_engine.search.options import Start
 from rami_engine.search.starts import MakeStart
 from rami_engine.search.ties import FindUnresolved
 from rami_engine.search.unit import Search
-from rami_engine.selection.merging import merge_partitions
+from rami_engine.selection.merging.plan import merge_partitions
+from rami_engine.selection.merging.schemes import on_scheme
 from rami_engine.selection.plan import select_models
-from rami_engine.selection.schemes import on_scheme
 from rami_engine.sparse.mutations import TraceMutations
 from rami_engine.support.plan import estimate_support
 from rami_engine.support.summary import compare_searches

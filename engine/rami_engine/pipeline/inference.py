@@ -28,7 +28,7 @@ from rami_engine.pipeline.work import Host
 from rami_engine.route.choice import Asked, Route, choose_route
 from rami_engine.route.tuning import Tuning
 from rami_engine.search.options import Searched, SearchOptions, Start
-from rami_engine.selection.merging import Merging
+from rami_engine.selection.merging.plan import Merging
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.ranking import Selection
 from rami_engine.sources import LIKELIHOOD, Source

@@ -8,7 +8,7 @@ from rami_engine.errors import InputError
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.ranges import write_ranges
 from rami_engine.pipeline.work import Output, lines
-from rami_engine.selection.merging import Merging
+from rami_engine.selection.merging.plan import Merging
 from rami_engine.selection.ranking import describe
 
 

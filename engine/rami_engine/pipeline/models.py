@@ -14,7 +14,7 @@ from rami_engine.pipeline.routing import route_output, told
 from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.selection.candidates import check_options
-from rami_engine.selection.merging import Merging, merge_partitions
+from rami_engine.selection.merging.plan import Merging, merge_partitions
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import Selection, select_models
 from rami_engine.selection.ranking import describe

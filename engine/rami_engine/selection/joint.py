@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.fit import Fit
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.blocks.rates import RateVariation
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.transitions import category_rates
-from rami_engine.selection.table import Table
+from rami_engine.selection.stages.table import Table
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.trees.sides import Sides
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology

@@ -13,10 +13,10 @@ from rami_engine.models.model import Model
 from rami_engine.models.parse import default_model, parse_model
 from rami_engine.search.starts import parsimony_memory
 from rami_engine.selection.candidates import GAMMA, MIXTURE_RATES, parse_rates
-from rami_engine.selection.estimates import TABLE_BYTES
 from rami_engine.selection.options import SelectionOptions
-from rami_engine.selection.profile_mixtures import mixture_names
 from rami_engine.selection.sizes import sample_step, takes_shortcuts
+from rami_engine.selection.stages.profile_mixtures import mixture_names
+from rami_engine.selection.units.estimates import TABLE_BYTES
 from rami_engine.work.memory import Memory, fixed
 
 _parsed = cache(parse_model)

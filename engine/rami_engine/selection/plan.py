@@ -14,15 +14,15 @@ from rami_engine.models.model import Linkage, Model
 from rami_engine.search.starts import MakeStart
 from rami_engine.selection.candidates import check_options
 from rami_engine.selection.joint import desaturated, joint_start
-from rami_engine.selection.large import fit_leaders
 from rami_engine.selection.options import SelectionOptions
-from rami_engine.selection.partition import fit_candidates
-from rami_engine.selection.profile_mixtures import fit_profile_mixtures
 from rami_engine.selection.ranking import Ranking, Selection, rank
 from rami_engine.selection.sizes import has_many_taxa, own_taxa, subtree_taxa, takes_shortcuts
-from rami_engine.selection.subsets import Subset
-from rami_engine.selection.table import Table
-from rami_engine.selection.unit import FitCandidate, MakeSubtree
+from rami_engine.selection.stages.full import fit_candidates
+from rami_engine.selection.stages.profile_mixtures import fit_profile_mixtures
+from rami_engine.selection.stages.shortcuts import fit_leaders
+from rami_engine.selection.stages.table import Table
+from rami_engine.selection.units.fit import FitCandidate, MakeSubtree
+from rami_engine.selection.units.subsets import Subset
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.trees.topology import DEFAULT_BRANCH_LENGTH, Topology
 from rami_engine.trees.tree import Tree

@@ -7,11 +7,11 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.patterns import constant_patterns, keep_patterns
 from rami_engine.likelihood.fit import FitTree
 from rami_engine.models.parse import parse_model
-from rami_engine.selection import mixing
 from rami_engine.selection.candidates import Rates
-from rami_engine.selection.estimates import EstimateRates, TabulateRates
-from rami_engine.selection.subsets import Subset, sampled_weights
 from rami_engine.selection.tuning import SelectionTuning
+from rami_engine.selection.units import rate_table
+from rami_engine.selection.units.estimates import EstimateRates, TabulateRates
+from rami_engine.selection.units.subsets import Subset, sampled_weights
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
 from tests.engine.selection.samples import TOPOLOGY, evaluate, simulated
@@ -43,10 +43,12 @@ def test_an_estimate_is_the_likelihood_on_the_tree_and_no_other_rates_are_likeli
 
 def test_the_derivatives_agree_with_differences():
     table = finish(estimation().source.run(Workspace(simulated(MATRIX + "+G4{0.5}", sites=300)), {}))
-    start = mixing.first_start(Rates(True, "R", 3), 0.8, 0.2)
-    _, slope, hessian = mixing._by_point(table, start)
+    start = rate_table.first_start(Rates(True, "R", 3), 0.8, 0.2)
+    _, slope, hessian = rate_table._by_point(table, start)
     for index, step in enumerate(np.eye(len(slope)) * 1e-4):
-        above, below = (mixing._by_point(table, start._replace(point=start.point + sign * step)) for sign in (1, -1))
+        above, below = (
+            rate_table._by_point(table, start._replace(point=start.point + sign * step)) for sign in (1, -1)
+        )
         assert (above[0] - below[0]) / 2e-4 == pytest.approx(slope[index], abs=1e-4)
         assert (above[1] - below[1]) / 2e-4 == pytest.approx(hessian[index], abs=1e-4)
 

@@ -10,11 +10,11 @@ from rami_engine.likelihood.fit import BranchOptions, Fit
 from rami_engine.models.model import Linkage
 from rami_engine.plain import encode
 from rami_engine.selection import plan, sizes
-from rami_engine.selection.blocks import VisitBlock
 from rami_engine.selection.joint import joint_start
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import select_models
 from rami_engine.selection.tuning import SelectionTuning
+from rami_engine.selection.units.shared_fit import VisitBlock
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.trees.topology import Topology
 from tests.engine.selection.samples import HKY, TOPOLOGY, evaluate, select, simulated
@@ -46,7 +46,7 @@ def test_the_winner_is_that_of_all_patterns_and_every_score_is_on_all_of_them(tr
 
 
 @pytest.mark.parametrize(("truth", "winner", "spared"), [("LG4M+G4{0.7}", "LG4", True), ("WAG+G4{0.7}", "WAG", False)])
-def test_no_single_matrix_is_fitted_when_a_mixture_is_far_ahead(truth, winner, spared):
+def test_no_single_matrix_is_fitted_when_a_mixture_is_mixture_leads(truth, winner, spared):
     dataset, stored = simulated(truth, sites=1500), {}
     outcome, _ = run_shuffled(
         select_models(dataset, SelectionOptions(tuning=LARGE)), dataset, random.Random(0), None, stored

@@ -3,7 +3,7 @@ import pytest
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.selection.memory import selection_memory
-from rami_engine.selection.merging import merge_partitions
+from rami_engine.selection.merging.plan import merge_partitions
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import select_models
 from rami_engine.selection.tuning import SelectionTuning

@@ -13,10 +13,10 @@ from rami_engine.models.criteria import criteria, free_parameters
 from rami_engine.models.model import Linkage
 from rami_engine.models.parse import parse_model
 from rami_engine.plain import encode
-from rami_engine.selection.groups import FitGroup
-from rami_engine.selection.merging import merge_partitions
+from rami_engine.selection.merging.groups import FitGroup
+from rami_engine.selection.merging.plan import merge_partitions
+from rami_engine.selection.merging.schemes import merged_dataset
 from rami_engine.selection.options import SelectionOptions
-from rami_engine.selection.schemes import merged_dataset
 from rami_engine.work.plan import execute, finish
 from rami_engine.work.unit import Workspace
 from tests.engine.selection.samples import HKY, NAMES, TOPOLOGY, evaluate, simulated

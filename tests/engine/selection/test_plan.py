@@ -19,7 +19,7 @@ from rami_engine.plain import decode, encode
 from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import select_models
 from rami_engine.selection.ranking import describe
-from rami_engine.selection.unit import FitCandidate
+from rami_engine.selection.units.fit import FitCandidate
 from rami_engine.trees.convert import to_topology
 from rami_engine.work.plan import execute
 from rami_engine.work.unit import Workspace

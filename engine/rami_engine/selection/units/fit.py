@@ -13,7 +13,7 @@ from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
-from rami_engine.selection.subsets import Subset
+from rami_engine.selection.units.subsets import Subset
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory, fixed

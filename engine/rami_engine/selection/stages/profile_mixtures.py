@@ -9,7 +9,7 @@ from rami_engine.models.catalogue import PROFILE_MIXTURES
 from rami_engine.models.parse import parse_model
 from rami_engine.selection.candidates import GAMMA, Candidate, Rates
 from rami_engine.selection.relatives import start_rates
-from rami_engine.selection.table import Table, Trial
+from rami_engine.selection.stages.table import Table, Trial
 from rami_engine.work.plan import Plan
 
 

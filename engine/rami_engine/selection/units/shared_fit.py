@@ -12,14 +12,14 @@ import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood import lbfgs
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.fit import BranchOptions, Fit
 from rami_engine.likelihood.memory import bytes_beside_slots, memory_needed, slot_bytes, useful_threads
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
-from rami_engine.selection.estimates import EstimateRates, RateEstimate
-from rami_engine.selection.subsets import Subset
-from rami_engine.selection.unit import or_reason
+from rami_engine.selection.units.estimates import EstimateRates, RateEstimate
+from rami_engine.selection.units.fit import or_reason
+from rami_engine.selection.units.subsets import Subset
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Plan, run_all

@@ -18,9 +18,9 @@ from rami_engine.models.criteria import criteria, free_parameters
 from rami_engine.models.model import Linkage
 from rami_engine.models.spelling import model_name
 from rami_engine.models.transitions import category_rates, rate_matrix
-from rami_engine.selection.groups import FitGroup, ScoreMembers
+from rami_engine.selection.merging.groups import FitGroup, ScoreMembers
+from rami_engine.selection.merging.schemes import Members, Scheme
 from rami_engine.selection.options import CRITERIA, SelectionOptions
-from rami_engine.selection.schemes import Members, Scheme
 from rami_engine.work.plan import Plan, run_all
 
 Groups = dict[Members, Fit]

@@ -6,17 +6,17 @@ import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood import lbfgs
-from rami_engine.likelihood.family import Array
 from rami_engine.likelihood.fit import BranchOptions, Fit
 from rami_engine.likelihood.memory import memory_needed
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.blocks.frequencies import FrequencyMode
 from rami_engine.models.model import Linkage, Model
 from rami_engine.models.parse import parse_model
 from rami_engine.models.spelling import model_name
 from rami_engine.plain import plain
+from rami_engine.selection.merging.schemes import Members, joined
 from rami_engine.selection.relatives import with_matrix
-from rami_engine.selection.schemes import Members, joined
-from rami_engine.selection.unit import or_reason
+from rami_engine.selection.units.fit import or_reason
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, Residents, State, Steps, Unit, Workspace

@@ -14,10 +14,19 @@ from rami_engine.models.blocks.invariant import MOST_INVARIANT
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.selection.candidates import Rates
-from rami_engine.selection.mixing import SPACING, Mixture, RateTable, climb, first_start, grown, joined, start_at
 from rami_engine.selection.relatives import start_alpha, with_rates
-from rami_engine.selection.subsets import Subset
 from rami_engine.selection.tuning import SelectionTuning
+from rami_engine.selection.units.rate_table import (
+    SPACING,
+    RateMixture,
+    RateTable,
+    first_start,
+    grown,
+    joined,
+    maximise,
+    start_at,
+)
+from rami_engine.selection.units.subsets import Subset
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
@@ -106,7 +115,7 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
         size = TABLE_BYTES * sum(len(table.weights) for table in self.tables)
         return fixed(size) if self.tables else self.source.memory(dataset)
 
-    def _estimate(self, mixture: Mixture) -> RateEstimate | None:
+    def _estimate(self, mixture: RateMixture) -> RateEstimate | None:
         kind, (log_rates, log_weights) = mixture.kind, mixture.categories()
         rates, shares = np.exp(log_rates), np.exp(log_weights - np.logaddexp.reduce(log_weights))
         categories = sorted(zip(rates.tolist(), shares.tolist(), strict=False))
@@ -115,16 +124,16 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
         estimate = RateEstimate(model, float(rates @ shares[: len(rates)]), mixture.log_likelihood)
         return estimate if math.isfinite(estimate.log_likelihood) else None
 
-    def _fit(self, table: RateTable, few: RateTable, kind: Rates, previous: Mixture | None) -> Steps[Mixture]:
+    def _fit(self, table: RateTable, few: RateTable, kind: Rates, previous: RateMixture | None) -> Steps[RateMixture]:
         if previous:
             starts = grown(few, previous)
         else:
             starts = [first_start(kind, start_alpha(self.source.model), max(self.constant_share / 2, 0.001))]
         ends = []
         for start in starts:
-            ends.append((yield from climb(few, start, self.source.tuning)))
+            ends.append((yield from maximise(few, start, self.source.tuning)))
         best = max(ends, key=lambda mixture: mixture.log_likelihood)
-        return best if few is table else (yield from climb(table, best, self.source.tuning))
+        return best if few is table else (yield from maximise(table, best, self.source.tuning))
 
     def _fit_all(self, workspace: Workspace, state: State) -> Steps[None]:
         table = joined(self.tables) if self.tables else (yield from self.source.run(workspace, {}))
@@ -133,7 +142,7 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
         if self.starts:
             for kind, model in zip(kinds, self.starts, strict=True):
                 if str(kind) not in state:
-                    state[str(kind)] = (yield from climb(table, start_at(kind, model), self.source.tuning))[1:]
+                    state[str(kind)] = (yield from maximise(table, start_at(kind, model), self.source.tuning))[1:]
             return
         chains = [[kind] for kind in kinds if kind.family != "R"]
         for invariant in (False, True):
@@ -144,7 +153,7 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
             for kind in chain:
                 if str(kind) not in state:
                     state[str(kind)] = (yield from self._fit(table, few, kind, previous))[1:]
-                mixture = Mixture(kind, *state[str(kind)])
+                mixture = RateMixture(kind, *state[str(kind)])
                 if previous and not mixture.log_likelihood >= previous.log_likelihood + self.least_gain:
                     break
                 previous = mixture
@@ -155,4 +164,4 @@ class EstimateRates(Unit[list[RateEstimate | None]]):
         except (ArithmeticError, np.linalg.LinAlgError):
             return [None] * len(self.kinds)
         kinds = [Rates(*kind) for kind in self.kinds]
-        return [self._estimate(Mixture(kind, *state[str(kind)])) if str(kind) in state else None for kind in kinds]
+        return [self._estimate(RateMixture(kind, *state[str(kind)])) if str(kind) in state else None for kind in kinds]

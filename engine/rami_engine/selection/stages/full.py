@@ -1,4 +1,4 @@
-"""The selection for one partition, stage by stage."""
+"""The full selection for one partition, stage by stage."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,16 +7,16 @@ from rami_engine.errors import RamiError
 from rami_engine.likelihood.fit import Fit
 from rami_engine.models.blocks.rates import Gamma
 from rami_engine.selection.candidates import GAMMA, Candidate
-from rami_engine.selection.matrices import combine, compare_matrices
-from rami_engine.selection.rates import RateComparison
 from rami_engine.selection.relatives import start_rates
-from rami_engine.selection.table import Table, Trial
+from rami_engine.selection.stages.matrices import combine, compare_matrices
+from rami_engine.selection.stages.rates import RateComparison
+from rami_engine.selection.stages.table import Table, Trial
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import shown
 from rami_engine.work.plan import Plan, together
 
 
-def fit_anchor(table: Table, topology: Topology) -> Plan[Candidate | None]:
+def fit_baseline(table: Table, topology: Topology) -> Plan[Candidate | None]:
     """The first fit: the most general matrix, or LG, under gamma rates if they are candidates."""
     matrices, kinds = table.candidates.matrices, table.candidates.rates
     rates = min(kinds, key=lambda kind: (kind != GAMMA, not kind.family, kind.parameters))
@@ -29,17 +29,19 @@ def fit_anchor(table: Table, topology: Topology) -> Plan[Candidate | None]:
     return None
 
 
-def mixture_trials(table: Table, topology: Topology, anchor: Fit | None) -> list[Trial]:
+def mixture_trials(table: Table, topology: Topology, baseline: Fit | None) -> list[Trial]:
     trials = []
     for candidate, model in table.candidates.mixtures.items():
-        if anchor and isinstance(model.rates, Gamma) and isinstance(fitted := anchor.models[0].rates, Gamma):
+        if baseline and isinstance(model.rates, Gamma) and isinstance(fitted := baseline.models[0].rates, Gamma):
             model = replace(model, rates=replace(model.rates, alpha=fitted.alpha))
-        trials.append(table.trial(candidate, model, anchor.topology if anchor else topology))
+        trials.append(table.trial(candidate, model, baseline.topology if baseline else topology))
     return trials
 
 
-def _compare(table: Table, anchor: Candidate) -> Plan[None]:
-    ceilings = yield from compare_matrices(table, anchor, lambda: [RateComparison(table, table.ranked()[0]).estimation])
+def _compare(table: Table, baseline: Candidate) -> Plan[None]:
+    ceilings = yield from compare_matrices(
+        table, baseline, lambda: [RateComparison(table, table.ranked()[0]).estimation]
+    )
     reference = table.ranked()[0]
     yield from RateComparison(table, reference).run()
     yield from combine(table, reference, ceilings)
@@ -61,9 +63,9 @@ def _finish(table: Table) -> Plan[None]:
 
 def fit_candidates(table: Table, topology: Topology) -> Plan[None]:
     """Fill the table. What is fitted, and from which start, never depends on the order in which units finish."""
-    anchor = yield from fit_anchor(table, topology)
-    mixtures = table.attempt(mixture_trials(table, topology, table.fits[anchor] if anchor else None))
-    comparison: list[Plan[Any]] = [_compare(table, anchor)] if anchor else []
+    baseline = yield from fit_baseline(table, topology)
+    mixtures = table.attempt(mixture_trials(table, topology, table.fits[baseline] if baseline else None))
+    comparison: list[Plan[Any]] = [_compare(table, baseline)] if baseline else []
     mixture_fits, *_ = yield from together([mixtures, *comparison])
     table.enter(mixture_fits)
     if not table.fits:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rami_engine.selection.candidates import Candidate, Rates
 from rami_engine.selection.relatives import matrix_nested, with_matrix
-from rami_engine.selection.table import Table, Trial
+from rami_engine.selection.stages.table import Table, Trial
 from rami_engine.work.plan import Plan
 from rami_engine.work.unit import Unit
 
@@ -16,18 +16,18 @@ Ceilings = dict[Candidate, float]
 Speculation = Callable[[], Sequence[Unit[Any]]]
 
 
-def compare_matrices(table: Table, anchor: Candidate, speculation: Speculation) -> Plan[Ceilings]:
-    """Fit the matrices that may come near the best under the anchor's rates, starting from the anchor's fit."""
-    start = table.fits[anchor]
+def compare_matrices(table: Table, baseline: Candidate, speculation: Speculation) -> Plan[Ceilings]:
+    """Fit the matrices that may come near the best under the baseline's rates, starting from the baseline's fit."""
+    start = table.fits[baseline]
     models = {
         candidate: with_matrix(start.models[0], matrix, start.models[0])
         for name, matrix in table.candidates.matrices.items()
-        if (candidate := Candidate(name, anchor.rates)) != anchor and candidate not in table.failures
+        if (candidate := Candidate(name, baseline.rates)) != baseline and candidate not in table.failures
     }
     trials = {candidate: table.trial(candidate, model, start.topology) for candidate, model in models.items()}
     if table.exhaustive or any(model.matrix.symmetry for model in models.values()):
-        return (yield from _descend(table, trials, dict.fromkeys(trials, math.inf), speculation))
-    # Published matrices are not nested in each other, so each is scored on the anchor's lengths instead.
+        return (yield from _fit_nested(table, trials, dict.fromkeys(trials, math.inf), speculation))
+    # Published matrices are not nested in each other, so each is scored on the baseline's lengths instead.
     screens = [table.trial(candidate, model, start.topology, "screen") for candidate, model in models.items()]
     screened = yield from table.attempt(screens, speculation())
     values = {candidate: fit.log_likelihood for candidate, fit in screened.items()}
@@ -37,13 +37,13 @@ def compare_matrices(table: Table, anchor: Candidate, speculation: Speculation) 
         limit = table.score(first, values[first] - allowance) + table.window
         likely = [trials[other].unit for other, value in values.items() if table.score(other, value) <= limit]
         yield from table.fit([trials.pop(first)], likely)
-        # What the best gains shows how badly the anchor's lengths suit the others.
+        # What the best gains shows how badly the baseline's lengths suit the others.
         allowance += max(table.fits.get(first, screened[first]).log_likelihood - values.pop(first), 0.0)
     ceilings = {candidate: value + allowance for candidate, value in values.items()}
-    return (yield from _descend(table, trials, ceilings, speculation))
+    return (yield from _fit_nested(table, trials, ceilings, speculation))
 
 
-def _descend(
+def _fit_nested(
     table: Table, trials: dict[Candidate, Trial], ceilings: Ceilings, speculation: Speculation = list
 ) -> Plan[Ceilings]:
     """Fit candidates that share their rates, from general to special, unless their ceilings rule them out.
@@ -78,7 +78,7 @@ def _combined_trial(table: Table, candidate: Candidate, reference: Candidate) ->
     return table.trial(candidate, model, replace(rates.topology, lengths=lengths), "combine")
 
 
-def _carry_over(table: Table, ceilings: Ceilings, source: Candidate, rates: Rates) -> Ceilings:
+def _expected_under(table: Table, ceilings: Ceilings, source: Candidate, rates: Rates) -> Ceilings:
     """The rates heuristic: from other rates, each matrix is expected to gain what the source's matrix gained."""
     gain = table.fits[source._replace(rates=rates)].log_likelihood - table.fits[source].log_likelihood
     return {
@@ -93,15 +93,15 @@ def combine(table: Table, reference: Candidate, ceilings: Ceilings) -> Plan[None
     fitted = [candidate for candidate in table.scores if candidate.matrix == reference.matrix]
     best = min(fitted, key=table.scores.__getitem__)
     if best != reference:
-        ceilings = _carry_over(table, ceilings, reference, best.rates)
+        ceilings = _expected_under(table, ceilings, reference, best.rates)
         trials = {candidate: _combined_trial(table, candidate, reference) for candidate in ceilings}
-        ceilings = yield from _descend(table, trials, ceilings)
+        ceilings = yield from _fit_nested(table, trials, ceilings)
     limit = table.best_score + (math.inf if table.exhaustive else table.tuning.combined_window)
     promising = [
         candidate
         for relative in fitted
         if relative not in (reference, best)
-        for candidate, ceiling in _carry_over(table, ceilings, best, relative.rates).items()
+        for candidate, ceiling in _expected_under(table, ceilings, best, relative.rates).items()
         if table.score(candidate, ceiling) <= limit
     ]
     yield from table.fit([_combined_trial(table, candidate, best) for candidate in promising])

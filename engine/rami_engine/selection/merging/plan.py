@@ -9,11 +9,11 @@ from rami_engine.models.criteria import criteria, free_parameters
 from rami_engine.models.model import Model
 from rami_engine.models.parse import parse_model
 from rami_engine.models.spelling import model_name
-from rami_engine.selection.clustering import Clustering
+from rami_engine.selection.merging.clustering import Clustering
+from rami_engine.selection.merging.schemes import Scheme, merged_dataset, on_scheme
 from rami_engine.selection.options import CRITERIA, SelectionOptions
 from rami_engine.selection.plan import select_models
 from rami_engine.selection.ranking import Selection
-from rami_engine.selection.schemes import Scheme, merged_dataset, on_scheme
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted

@@ -12,14 +12,14 @@ import numpy as np
 
 from rami_engine.likelihood.fit import Fit
 from rami_engine.models.model import Model
-from rami_engine.selection.blocks import VisitBlock, estimate_in_blocks, in_blocks
 from rami_engine.selection.candidates import Candidate, Rates
-from rami_engine.selection.estimates import RateEstimate
-from rami_engine.selection.matrices import compare_matrices
-from rami_engine.selection.partition import fit_anchor, fit_candidates, mixture_trials
 from rami_engine.selection.relatives import matrix_nested, with_matrix
 from rami_engine.selection.sizes import block_count, sample_step
-from rami_engine.selection.table import Table
+from rami_engine.selection.stages.full import fit_baseline, fit_candidates, mixture_trials
+from rami_engine.selection.stages.matrices import compare_matrices
+from rami_engine.selection.stages.table import Table
+from rami_engine.selection.units.estimates import RateEstimate
+from rami_engine.selection.units.shared_fit import VisitBlock, estimate_in_blocks, in_blocks
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Plan, run, sealed, together
 
@@ -43,7 +43,7 @@ def _projected(model: Model, matrix: Model) -> Model:
     return replace(projected, matrix=replace(projected.matrix, exchangeabilities=pairs))
 
 
-class _Selection:
+class _Shortcuts:
     def __init__(self, table: Table) -> None:
         taxa = table.subset.taxon_count(table.dataset)
         self._tuning = tuning = table.tuning
@@ -55,7 +55,7 @@ class _Selection:
     def _may_compete(self, candidate: Candidate, ceiling: float, window: float) -> bool:
         return self._table.score(candidate, ceiling) <= self._table.best_score + window
 
-    def _visit(
+    def _on_all_patterns(
         self, starts: Mapping[Candidate, Start], action: str, step: str, epsilon: float = 0.0
     ) -> Plan[dict[Candidate, Fit]]:
         """Screen, score or fit each candidate on all patterns."""
@@ -78,7 +78,7 @@ class _Selection:
         return {candidate: fit for candidate, fit in outcomes.items() if isinstance(fit, Fit)}
 
     def _fit(self, starts: Mapping[Candidate, Start], step: str = "fit") -> Plan[None]:
-        self._table.enter((yield from self._visit(starts, "fit", step)))
+        self._table.enter((yield from self._on_all_patterns(starts, "fit", step)))
 
     def _estimate(self, candidate: Candidate, fit: Fit, earlier: Estimates) -> Plan[Estimates]:
         """Every kind of rates on the fit, or else better estimates of the earlier kinds."""
@@ -94,13 +94,13 @@ class _Selection:
         )
 
     def _on_sample(self, topology: Topology) -> Plan[Candidate | None]:
-        """The matrix to go on with, under the anchor's rates."""
+        """The matrix to go on with, under the baseline's rates."""
         sample = self._sample
-        anchor = yield from fit_anchor(sample, topology)
-        if anchor is None:
+        baseline = yield from fit_baseline(sample, topology)
+        if baseline is None:
             return None
         if not any(model.matrix.symmetry for model in sample.candidates.matrices.values()):
-            yield from compare_matrices(sample, anchor, list)
+            yield from compare_matrices(sample, baseline, list)
         return sample.ranked()[0]
 
     def _roughly(self, reference: Candidate, topology: Topology) -> Plan[Fit | None]:
@@ -115,7 +115,7 @@ class _Selection:
         (model,) = fit.models
         start = replace(model, rates=replace(model.rates, free=False)), replace(topology, lengths=lengths)
         epsilon = self._tuning.rough_share * step * abs(fit.log_likelihood)
-        return (yield from self._visit({reference: start}, "fit", "rough", epsilon)).get(reference)
+        return (yield from self._on_all_patterns({reference: start}, "fit", "rough", epsilon)).get(reference)
 
     def _sampled_rivals(self, reference: Candidate, first: Candidate, gain: float) -> Plan[None]:
         """The matrices and mixtures that the sample cannot tell from the reference, which `gain`ed from its rates."""
@@ -140,7 +140,7 @@ class _Selection:
         shares = tuning.large_refit_share, tuning.refit_share
         ceilings = {
             candidate: fit.log_likelihood * (1 - shares[candidate in table.candidates.mixtures])
-            for candidate, fit in (yield from self._visit(starts, "screen", "screen")).items()
+            for candidate, fit in (yield from self._on_all_patterns(starts, "screen", "screen")).items()
         }
         for candidate in sorted(ceilings, key=lambda candidate: table.score(candidate, ceilings[candidate])):
             if self._may_compete(candidate, ceilings[candidate], tuning.large_window):
@@ -161,7 +161,7 @@ class _Selection:
                     starts[candidate] = _projected(base.models[0], matrices[name]), base.topology
                     if math.isfinite(ceilings[candidate]):
                         nested[candidate] = starts[candidate]
-            for candidate, fit in (yield from self._visit(nested, "screen", "screen")).items():
+            for candidate, fit in (yield from self._on_all_patterns(nested, "screen", "screen")).items():
                 loss = max(base.log_likelihood - fit.log_likelihood, 0.0) / self._tuning.projection_loss
                 ceilings[candidate] = min(ceilings[candidate], base.log_likelihood - loss)
                 screens[candidate] = table.score(candidate, fit.log_likelihood)
@@ -195,7 +195,7 @@ class _Selection:
             if self._may_compete(candidate := leader._replace(rates=kind), near[kind].log_likelihood, window)
         }
         # Near kinds have nearly the same distribution of rates, and with many patterns nearly the same best lengths.
-        table.enter((yield from self._visit(starts, "score" if shared else "fit", "confirm")))
+        table.enter((yield from self._on_all_patterns(starts, "score" if shared else "fit", "confirm")))
         if shared and (leader := table.ranked()[0]) in starts:
             yield from self._fit({leader: starts[leader]}, "last")
 
@@ -206,7 +206,7 @@ class _Selection:
         estimates = (yield from self._estimate(reference, rough, {})) if reference and rough else {}
         return (reference, rough, estimates) if reference and rough and estimates else None
 
-    def _far_ahead(self, reference: Candidate, rough: Fit, score: float) -> Plan[bool]:
+    def _mixture_leads(self, reference: Candidate, rough: Fit, score: float) -> Plan[bool]:
         """Whether the sample's best candidate is a mixture that beats this score on all patterns. It is then fitted."""
         sample = self._sample
         best = sample.ranked()[0]
@@ -215,7 +215,7 @@ class _Selection:
         fit = sample.fits[best]
         lengths = rough.topology.lengths * (_total(fit) / _total(sample.fits[reference]))
         start = {best: (fit.models[0], replace(rough.topology, lengths=lengths))}
-        screened = yield from self._visit(start, "screen", "ahead/screen")
+        screened = yield from self._on_all_patterns(start, "screen", "ahead/screen")
         if best not in screened or self._table.score(best, screened[best].log_likelihood) >= score:
             return False
         yield from self._fit(start, "ahead/fit")
@@ -228,8 +228,10 @@ class _Selection:
             estimate = estimates[first.rates]
             start = {first: (estimate.model, estimate.tree(rough.topology))}
             ceiling = estimate.log_likelihood * (1 - self._tuning.refit_share)
-            action = "score" if (yield from self._far_ahead(reference, rough, table.score(first, ceiling))) else "fit"
-            table.enter((yield from self._visit(start, action, action)))
+            action = (
+                "score" if (yield from self._mixture_leads(reference, rough, table.score(first, ceiling))) else "fit"
+            )
+            table.enter((yield from self._on_all_patterns(start, action, action)))
         return first
 
     def run(self, topology: Topology) -> Plan[bool]:
@@ -260,6 +262,6 @@ class _Selection:
 
 def fit_leaders(table: Table, topology: Topology) -> Plan[None]:
     """Fill the table with the candidates that come near the best. If that fails, each is fitted in the usual way."""
-    if not (yield from _Selection(table).run(topology)):
+    if not (yield from _Shortcuts(table).run(topology)):
         table.fits, table.scores, table.failures = {}, {}, {}
         yield from fit_candidates(table, topology)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rami_engine.likelihood.family import Array
+from rami_engine.models.blocks.block import Array
 from rami_engine.models.blocks.rates import ALPHA_STEP, FITTED_ALPHA, Gamma, gamma_rates
 from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_rates
@@ -66,7 +66,7 @@ def joined(tables: Sequence[RateTable]) -> RateTable:
     return RateTable(tables[0].lowest, values, weights, math.fsum(table.offset for table in tables))
 
 
-class Mixture(NamedTuple):
+class RateMixture(NamedTuple):
     """The rates are relative to the tree on which the table was made."""
 
     kind: Rates
@@ -131,7 +131,7 @@ def _derivatives(table: RateTable, log_rates: Array, log_weights: Array) -> tupl
     return value, slope, hessian
 
 
-def _by_point(table: RateTable, mixture: Mixture) -> tuple[float, Array, Array]:
+def _by_point(table: RateTable, mixture: RateMixture) -> tuple[float, Array, Array]:
     kind, (log_rates, log_weights) = mixture.kind, mixture.categories()
     value, slope, hessian = _derivatives(table, log_rates, log_weights)
     if kind.family == "R":
@@ -146,7 +146,7 @@ def _by_point(table: RateTable, mixture: Mixture) -> tuple[float, Array, Array]:
     return value, slope @ jacobian, jacobian.T @ hessian @ jacobian
 
 
-def climb(table: RateTable, start: Mixture, tuning: SelectionTuning) -> Steps[Mixture]:
+def maximise(table: RateTable, start: RateMixture, tuning: SelectionTuning) -> Steps[RateMixture]:
     """Newton's method, damped as by Levenberg and Marquardt."""
     kind, rate = start.kind, (table.lowest, table.highest)
     bounds = [rate] * kind.categories + [_LOG_WEIGHT] * kind.categories
@@ -157,7 +157,7 @@ def climb(table: RateTable, start: Mixture, tuning: SelectionTuning) -> Steps[Mi
     )
     low, high = np.array(bounds + [_LOG_WEIGHT] * kind.invariant).T
     point, damping = np.clip(start.point, low, high), 0.01
-    value, slope, hessian = _by_point(table, Mixture(kind, point))
+    value, slope, hessian = _by_point(table, RateMixture(kind, point))
     for _ in range(tuning.newton_steps):
         free = ((point > low) | (slope > 0)) & ((point < high) | (slope < 0))
         curvatures, axes = np.linalg.eigh(hessian * np.outer(free, free))
@@ -167,26 +167,28 @@ def climb(table: RateTable, start: Mixture, tuning: SelectionTuning) -> Steps[Mi
         if step @ along < tuning.newton_gain:
             break
         trial = np.clip(point + axes @ step, low, high)
-        outcome = _by_point(table, Mixture(kind, trial))
+        outcome = _by_point(table, RateMixture(kind, trial))
         if outcome[0] > value:
             point, (value, slope, hessian), damping = trial, outcome, damping / 4
         else:
             damping = max(4 * damping, float(step @ along / (step @ step)))
         yield Progress()
-    return Mixture(kind, point, value)
+    return RateMixture(kind, point, value)
 
 
-def first_start(kind: Rates, alpha: float, invariant_share: float) -> Mixture:
+def first_start(kind: Rates, alpha: float, invariant_share: float) -> RateMixture:
     """Gamma rates, or as many free ones that resemble them."""
     invariant = [math.log(invariant_share / (1 - invariant_share))] * kind.invariant
     mean = -math.log(1 - invariant_share * kind.invariant)
     if kind.family != "R":
-        return Mixture(kind, np.array([mean, *[math.log(alpha)] * bool(kind.family), *invariant]))
+        return RateMixture(kind, np.array([mean, *[math.log(alpha)] * bool(kind.family), *invariant]))
     log_rates = mean + np.log(np.maximum(gamma_rates(alpha, kind.categories), SLOWEST_START))
-    return Mixture(kind, np.concatenate([log_rates, np.full(kind.categories, -math.log(kind.categories)), invariant]))
+    return RateMixture(
+        kind, np.concatenate([log_rates, np.full(kind.categories, -math.log(kind.categories)), invariant])
+    )
 
 
-def start_at(kind: Rates, model: Model) -> Mixture:
+def start_at(kind: Rates, model: Model) -> RateMixture:
     alpha = model.rates.alpha if isinstance(model.rates, Gamma) else 1.0
     mixture = first_start(kind, alpha, max(model.invariant.share, 1e-6))
     if kind.family == "R":
@@ -194,7 +196,7 @@ def start_at(kind: Rates, model: Model) -> Mixture:
     return mixture
 
 
-def grown(table: RateTable, mixture: Mixture) -> list[Mixture]:
+def grown(table: RateTable, mixture: RateMixture) -> list[RateMixture]:
     """Starts with one more category: a new rate where it promises most, and the category split that promises most."""
     kind = mixture.kind._replace(categories=mixture.kind.categories + 1)
     (log_rates, log_weights), count = mixture.categories(), mixture.kind.categories
@@ -209,8 +211,8 @@ def grown(table: RateTable, mixture: Mixture) -> list[Mixture]:
         information = (scores**2 * np.abs(table.weights)).sum(1) + 1e-9
         return slope / np.sqrt(information), slope / information
 
-    def with_category(rates: Array, weights: Array, rate: float, weight: float) -> Mixture:
-        return Mixture(kind, np.concatenate([rates, [rate], weights[:count], [weight], weights[count:]]))
+    def with_category(rates: Array, weights: Array, rate: float, weight: float) -> RateMixture:
+        return RateMixture(kind, np.concatenate([rates, [rate], weights[:count], [weight], weights[count:]]))
 
     # A ratio is capped, since a few sites with a huge one would hide the gain that they promise.
     tests, shares = promise(np.exp(np.clip(table.values[:-1] - present, -60.0, math.log(len(present)))) - 1)

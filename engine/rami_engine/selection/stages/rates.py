@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from rami_engine.selection.candidates import Candidate, Rates
-from rami_engine.selection.estimates import RateEstimate
 from rami_engine.selection.relatives import start_rates
-from rami_engine.selection.table import Table, Trial
+from rami_engine.selection.stages.table import Table, Trial
+from rami_engine.selection.units.estimates import RateEstimate
 from rami_engine.work.plan import Plan, run
 
 

@@ -12,11 +12,11 @@ from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.models.criteria import criteria, free_parameters
 from rami_engine.models.model import Linkage, Model
 from rami_engine.selection.candidates import Candidate, Rates, partition_candidates
-from rami_engine.selection.estimates import EstimateRates, TabulateRates
 from rami_engine.selection.options import CRITERIA, SelectionOptions
 from rami_engine.selection.relatives import embed_rates, matrix_nested, rates_nested, with_matrix
-from rami_engine.selection.subsets import Subset
-from rami_engine.selection.unit import FitCandidate
+from rami_engine.selection.units.estimates import EstimateRates, TabulateRates
+from rami_engine.selection.units.fit import FitCandidate
+from rami_engine.selection.units.subsets import Subset
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Plan, run_all
 from rami_engine.work.unit import Unit

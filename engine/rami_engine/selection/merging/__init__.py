@@ -1,0 +1,1 @@
+"""Joining partitions that can share a model."""
