@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from rami_engine import limits
@@ -11,6 +12,7 @@ from rami_engine.alignment.characters import TYPE_NAMES
 from rami_engine.alignment.dataset import Dataset, DataType, Partition
 from rami_engine.alignment.patterns import constant_columns, constant_patterns, empty_patterns
 from rami_engine.errors import InputError
+from rami_engine.models.blocks.rates import KINDS
 from rami_engine.models.catalogue import DNA_MODELS, MIXTURES, protein_matrices
 from rami_engine.models.model import Model
 from rami_engine.models.parse import DISCRETE, parse_model
@@ -38,8 +40,9 @@ class Rates(NamedTuple):
         return "+I" * self.invariant + (f"+{self.family}{self.categories}" if self.family else "")
 
     @property
+    @cache  # noqa: B019 (there are few kinds)
     def parameters(self) -> int:
-        return self.invariant + {"": 0, "G": 1, "R": 2 * self.categories - 2}[self.family]
+        return self.invariant + (KINDS[f"{self.family}n"](self.categories, True).free_parameters if self.family else 0)
 
 
 GAMMA = Rates(family="G", categories=4)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from rami_engine.likelihood.fit import BranchOptions
+from rami_engine.models.criteria import criteria
 from rami_engine.plain import plain
 from rami_engine.selection.tuning import SelectionTuning
 
@@ -28,3 +29,10 @@ class SelectionOptions:
     mixtures: bool = False
     """Whether profile mixtures compete too."""
     tuning: SelectionTuning = field(default_factory=SelectionTuning)
+
+    @property
+    def criterion_name(self) -> str:
+        return self.criterion.upper().replace("CC", "Cc")
+
+    def score(self, log_likelihood: float, parameters: int, sites: int) -> float:
+        return criteria(log_likelihood, parameters, sites)[CRITERIA.index(self.criterion)]

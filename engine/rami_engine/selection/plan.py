@@ -44,7 +44,7 @@ def _select(table: Table, options: SelectionOptions, tree: Topology, large: bool
         table.partition, table.sites, list(table.fits.values()), options.criterion, skipped, tuple(map(str, failed))
     )
     yield Note(
-        f"The best model{where} by {options.criterion.upper().replace('CC', 'Cc')} is {ranking.candidates[0].name}: "
+        f"The best model{where} by {options.criterion_name} is {ranking.candidates[0].name}: "
         f"{counted(len(table.fits), 'candidate')} fitted, {skipped:,} ruled out."
     )
     return ranking, fit

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from rami_engine.models.blocks.block import Array, Values, shares_at_logs
 from rami_engine.models.blocks.invariant import MOST_INVARIANT
+from rami_engine.models.blocks.matrices import pairs_of
 from rami_engine.models.blocks.rates import FreeRates
 from rami_engine.models.model import Model
 from rami_engine.models.transitions import category_rates
 
 _STEP = 1e-3
-_PAIRS = np.triu_indices(4, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,12 @@ def fit_matrix(model: Model, expected: Expected, *, stretch: bool) -> tuple[Mode
     free_frequencies, count = model.frequencies.free, classes.max() + 1
     if count == 1 and not free_frequencies:
         return model, 1.0
-    first, second = _PAIRS
+    first, second = pairs_of(4)
     given, frequencies = model.matrix.exchangeabilities[0], model.frequencies.rows[0]
     given = given / (2 * given @ (frequencies[first] * frequencies[second]))
     shape = np.ones(6) if model.matrix.free else np.maximum(given, 1e-300)
-    by_pair, arriving = (expected.changes + expected.changes.T)[_PAIRS], expected.changes.sum(axis=0) + expected.roots
+    by_pair = (expected.changes + expected.changes.T)[first, second]
+    arriving = expected.changes.sum(axis=0) + expected.roots
 
     def unpack(points: Array) -> tuple[Array, Array, Array]:
         rates = shape * np.exp(points[:, classes])

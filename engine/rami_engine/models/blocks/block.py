@@ -62,6 +62,7 @@ class Slopes(NamedTuple):
 class Block:
     """Only a block with `sizes` is asked for coordinates and derivatives."""
 
+    free: bool
     keys: ClassVar[dict[str, str]] = {}
     """From its keys in `Values` to its fields."""
 
@@ -73,7 +74,7 @@ class Block:
     @property
     def sizes(self) -> tuple[int, ...]:
         """How many coordinates each of its free parameters has."""
-        raise NotImplementedError
+        return (1,) if self.free else ()
 
     @property
     def free_parameters(self) -> int:

@@ -21,7 +21,7 @@ from rami_engine.models.blocks.block import (
     Values,
 )
 from rami_engine.models.blocks.frequencies import Frequencies, FrequencyMode, read_frequencies
-from rami_engine.models.blocks.matrices import Matrix
+from rami_engine.models.blocks.matrices import Matrix, pairs_of
 from rami_engine.models.syntax import ModelString, Term
 from rami_engine.models.values import (
     SMALLEST_SCALE,
@@ -42,7 +42,7 @@ _RATIOS = ("kappa", "omega")
 def _kinds_of_change(code: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
     """[pair] each: whether two codons differ in one base; and if so whether in the amino acid, and by a transition."""
     bases, residues = codon_bases(code), np.array(list(translation(code).values()))
-    rows, columns = np.triu_indices(len(bases), 1)
+    rows, columns = pairs_of(len(bases))
     differences = bases[rows] ^ bases[columns]
     single = np.count_nonzero(differences, axis=1) == 1
     # A and G are 0 and 2, and C and T are 1 and 3.
@@ -58,7 +58,7 @@ def _neutral(matrix: str, code: int, base_frequencies: Sequence[float]) -> Array
     if matrix == "GY" or not len(base_frequencies):
         return single
     bases = codon_bases(code)
-    rows, columns = np.triu_indices(len(bases), 1)
+    rows, columns = pairs_of(len(bases))
     staying = np.where(bases[rows] == bases[columns], _by_position(base_frequencies, code)[rows], 1.0)
     return single / staying.prod(axis=1)
 
@@ -115,7 +115,7 @@ class CodonMatrix(Matrix):
         by_log = slopes.by_pair * values["exchangeabilities"][:, 0]
         return [by_log @ pairs for pairs in (transitions, replacements)[: len(self.sizes)]]
 
-    def resembling(self, relative: Self) -> Self:
+    def resembling(self, relative: Self, before: Array | float = 1.0, after: Array | None = None) -> Self:
         pairs = _with_ratios(self.values()["neutral"], self.genetic_code, relative.omega, relative.kappa)
         return replace(self, exchangeabilities=pairs[None], omega=relative.omega, kappa=relative.kappa)
 

@@ -58,7 +58,7 @@ class Frequencies(Block):
     keys: ClassVar = {"frequencies": "rows"}
 
     @property
-    def free(self) -> bool:
+    def free(self) -> bool:  # type: ignore[override]
         return self.mode is FrequencyMode.OPTIMISED
 
     @property

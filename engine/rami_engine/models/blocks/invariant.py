@@ -43,10 +43,6 @@ class InvariantSites(Block):
     def form(self) -> Hashable:
         return self.present, self.free
 
-    @property
-    def sizes(self) -> tuple[int, ...]:
-        return (1,) if self.free else ()
-
     def coordinates(self, values: Values, evidence: Evidence) -> list[Coordinates]:
         point = np.maximum(np.arcsin(np.sqrt(values["invariant_share"]))[:, None], LEAST_START)
         return [Coordinates(point, evidence.weight_curvature(), math.asin(math.sqrt(MOST_INVARIANT)))]

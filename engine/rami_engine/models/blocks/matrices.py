@@ -79,12 +79,12 @@ class Matrix(Block):
     def derivatives(self, values: Values, slopes: Slopes) -> list[Array]:
         return [slopes.by_pair @ self._classes]
 
-    def resembling(self, relative: Self) -> Self:
-        """With its free values as near to the relative's as its symmetry allows."""
+    def resembling(self, relative: Self, before: Array | float = 1.0, after: Array | None = None) -> Self:
+        """With its free values at the means of the relative's, whose pairs had the weights `before`, not `after`."""
         if not self.free:
             return self
         classes = np.array(self.symmetry)
-        means = np.bincount(classes, relative.exchangeabilities[0]) / np.bincount(classes)
+        means = np.bincount(classes, relative.exchangeabilities[0] * before) / np.bincount(classes, after)
         return replace(self, exchangeabilities=(means[classes] / means[classes[-1]])[None])
 
     def described(self) -> dict[str, Any]:

@@ -74,10 +74,6 @@ class RateVariation(Block):
     def form(self) -> Hashable:
         return self.written, self.categories, self.free
 
-    @property
-    def sizes(self) -> tuple[int, ...]:
-        return ()
-
     def values(self) -> dict[str, Any]:
         return {"rates": [1.0] * self.categories, "weights": [1 / self.categories] * self.categories} | super().values()
 
@@ -122,10 +118,6 @@ class ShapedRates(RateVariation):
         if not GIVEN_ALPHA[0] <= alpha <= GIVEN_ALPHA[1]:
             raise InputError(f"alpha is {alpha:g}, and must lie between {GIVEN_ALPHA[0]:g} and {GIVEN_ALPHA[1]:g}.")
         return cls(categories, not term.groups, alpha)
-
-    @property
-    def sizes(self) -> tuple[int, ...]:
-        return (1,) if self.free else ()
 
     def coordinates(self, values: Values, evidence: Evidence) -> list[Coordinates]:
         least, most = FITTED_ALPHA

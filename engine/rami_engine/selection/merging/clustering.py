@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit
-from rami_engine.models.criteria import criteria, free_parameters
+from rami_engine.models.blocks.matrices import pairs_of
+from rami_engine.models.criteria import free_parameters
 from rami_engine.models.model import Linkage
 from rami_engine.models.spelling import model_name
 from rami_engine.models.transitions import category_rates, rate_matrix
 from rami_engine.selection.merging.groups import FitGroup, ScoreMembers
 from rami_engine.selection.merging.schemes import Members, Scheme
-from rami_engine.selection.options import CRITERIA, SelectionOptions
+from rami_engine.selection.options import SelectionOptions
 from rami_engine.work.plan import Plan, run_all
 
 Groups = dict[Members, Fit]
@@ -30,7 +31,7 @@ def _profile(fit: Fit) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """What the substitutions, and what the sites, say about a fit. Each is on a scale with a variance near 1."""
     model, lengths = fit.models[0], fit.topology.lengths[:, 0]
     frequencies, (rates, weights) = model.frequencies.rows.mean(0), category_rates(model)
-    flows = (rate_matrix(model) * model.frequencies.rows[0][:, None])[np.triu_indices(model.states, 1)]
+    flows = (rate_matrix(model) * model.frequencies.rows[0][:, None])[pairs_of(model.states)]
     spread = np.log((1 - model.invariant.share) * (weights * rates**2).sum())
     by_change = [np.sqrt(8 * flows), np.sqrt(4 * lengths / lengths.sum()), [0.7 * np.log(lengths.sum()), 0.3 * spread]]
     return np.concatenate(by_change), 2 * np.sqrt(frequencies)
@@ -51,11 +52,11 @@ class Clustering:
     def __init__(self, dataset: Dataset, options: SelectionOptions, kinds: Sequence[Hashable], key: str) -> None:
         """Only partitions of one of the `kinds` are joined."""
         self._dataset, self._branches, self._kinds, self._key = dataset, options.branches, kinds, key
-        self._criterion, self._tuning = CRITERIA.index(options.criterion), options.tuning
+        self._options, self._tuning = options, options.tuning
         self._unions: dict[Members, Fit | None] = {}
 
     def _score(self, groups: Groups) -> float:
-        return criteria(*self._totals(groups), self._dataset.sites)[self._criterion]
+        return self._options.score(*self._totals(groups), self._dataset.sites)
 
     def _change(self, base: tuple[float, int], parts: Sequence[Fit], union: Fit) -> float:
         """The score, if the parts were replaced by their union."""
@@ -63,7 +64,7 @@ class Clustering:
         count -= free_parameters([fit.models[0] for fit in parts], taxa, linkage)
         value += union.log_likelihood - sum(fit.log_likelihood for fit in parts)
         count += free_parameters(union.models, taxa, linkage)
-        return criteria(value, count, self._dataset.sites)[self._criterion]
+        return self._options.score(value, count, self._dataset.sites)
 
     def _totals(self, groups: Groups) -> tuple[float, int]:
         models = [fit.models[0] for fit in groups.values()]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.errors import InputError
-from rami_engine.models.criteria import criteria, free_parameters
+from rami_engine.models.criteria import free_parameters
 from rami_engine.models.model import Model
 from rami_engine.models.parse import parse_model
 from rami_engine.models.spelling import model_name
 from rami_engine.selection.merging.clustering import Clustering
 from rami_engine.selection.merging.schemes import Scheme, merged_dataset, on_scheme
-from rami_engine.selection.options import CRITERIA, SelectionOptions
+from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.plan import select_models
 from rami_engine.selection.ranking import Selection
 from rami_engine.trees.topology import Topology
@@ -57,7 +57,6 @@ def merge_partitions(
     """The arguments are those of `select_models`. The score is that of all partitions together, on one tree."""
     given = given or [None] * len(dataset.partitions)
     kinds = [_kind(index, *pair) for index, pair in enumerate(zip(dataset.partitions, given, strict=True))]
-    criterion = options.criterion.upper().replace("CC", "Cc")
 
     def select(scheme: Scheme, cycle: int, tree: Topology | None) -> Plan[Merging]:
         merged = merged_dataset(dataset, scheme)
@@ -68,8 +67,8 @@ def merge_partitions(
         plan = select_models(merged, options, tree=tree, given=models, constraint=constraint, merging=True)
         selection = yield from sealed(f"merge/{cycle}/selection", on_scheme(plan, scheme, f"merge/{cycle}/"))
         parameters = free_parameters(selection.fit.models, dataset.taxa, options.branches.linkage)
-        score = criteria(selection.fit.log_likelihood, parameters, dataset.sites)[CRITERIA.index(options.criterion)]
-        yield Note(f"With {counted(len(scheme), 'partition')}, the {criterion} is {score:,.1f}.")
+        score = options.score(selection.fit.log_likelihood, parameters, dataset.sites)
+        yield Note(f"With {counted(len(scheme), 'partition')}, the {options.criterion_name} is {score:,.1f}.")
         return Merging(scheme, tuple(part.name for part in dataset.partitions), merged, models, selection, score)
 
     yield Note(f"Selecting models for {counted(len(kinds), 'partition')}, and merging them.", stage="model selection")

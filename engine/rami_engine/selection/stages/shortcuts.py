@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rami_engine.likelihood.fit import Fit
+from rami_engine.models.blocks.matrices import pairs_of
 from rami_engine.models.model import Model
 from rami_engine.selection.candidates import Candidate, Rates
 from rami_engine.selection.relatives import matrix_nested, with_matrix
@@ -33,14 +34,9 @@ def _total(fit: Fit) -> float:
 
 def _projected(model: Model, matrix: Model) -> Model:
     """The model with a simpler matrix, under which each class of substitutions is as frequent as before."""
-    projected = with_matrix(model, matrix, model)
-    if not (matrix.matrix.symmetry and matrix.matrix.free):
-        return projected
-    (rows, columns), classes = np.triu_indices(model.states, 1), np.array(matrix.matrix.symmetry)
+    projected, (rows, columns) = with_matrix(model, matrix, model), pairs_of(model.states)
     before, after = (each.frequencies.rows[0, rows] * each.frequencies.rows[0, columns] for each in (model, projected))
-    means = np.bincount(classes, model.matrix.exchangeabilities[0] * before) / np.bincount(classes, after)
-    pairs = (means[classes] / means[classes[-1]])[None]
-    return replace(projected, matrix=replace(projected.matrix, exchangeabilities=pairs))
+    return replace(projected, matrix=matrix.matrix.resembling(model.matrix, before, after))
 
 
 class _Shortcuts:
@@ -73,9 +69,7 @@ class _Shortcuts:
             for candidate, (model, topology) in starts.items()
         ]
         plans = [sealed(unit.key, in_blocks(unit)) if self._blocks.blocks > 1 else run(unit) for unit in units]
-        outcomes = dict(zip(starts, (yield from together(plans)), strict=True))
-        table.failures |= {candidate: reason for candidate, reason in outcomes.items() if isinstance(reason, str)}
-        return {candidate: fit for candidate, fit in outcomes.items() if isinstance(fit, Fit)}
+        return table.successes(dict(zip(starts, (yield from together(plans)), strict=True)))
 
     def _fit(self, starts: Mapping[Candidate, Start], step: str = "fit") -> Plan[None]:
         self._table.enter((yield from self._on_all_patterns(starts, "fit", step)))
@@ -228,9 +222,8 @@ class _Shortcuts:
             estimate = estimates[first.rates]
             start = {first: (estimate.model, estimate.tree(rough.topology))}
             ceiling = estimate.log_likelihood * (1 - self._tuning.refit_share)
-            action = (
-                "score" if (yield from self._mixture_leads(reference, rough, table.score(first, ceiling))) else "fit"
-            )
+            is_beaten = yield from self._mixture_leads(reference, rough, table.score(first, ceiling))
+            action = "score" if is_beaten else "fit"
             table.enter((yield from self._on_all_patterns(start, action, action)))
         return first
 
@@ -250,9 +243,8 @@ class _Shortcuts:
             return False
         if sample.subset.step == 1:
             table.enter(mixtures)
-        yield from self._sampled_rivals(
-            reference, first, max(table.fits[first].log_likelihood - rough.log_likelihood, 0)
-        )
+        gain = max(table.fits[first].log_likelihood - rough.log_likelihood, 0)
+        yield from self._sampled_rivals(reference, first, gain)
         if any(model.matrix.symmetry for model in table.candidates.matrices.values()):
             yield from self._related_matrices(first)
         yield from self._confirm_rates(first, estimates)

@@ -9,10 +9,10 @@ import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit, FitTree
-from rami_engine.models.criteria import criteria, free_parameters
+from rami_engine.models.criteria import free_parameters
 from rami_engine.models.model import Linkage, Model
 from rami_engine.selection.candidates import Candidate, Rates, partition_candidates
-from rami_engine.selection.options import CRITERIA, SelectionOptions
+from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.relatives import embed_rates, matrix_nested, rates_nested, with_matrix
 from rami_engine.selection.units.estimates import EstimateRates, TabulateRates
 from rami_engine.selection.units.fit import FitCandidate
@@ -44,7 +44,7 @@ class Table:
         self.exhaustive = options.exhaustive
         self.window = np.inf if options.exhaustive else options.tuning.window
         self._few_distinct = options.tuning.few_distinct if movable_copies and subset.taxa is None else 0.0
-        self._criterion = CRITERIA.index(options.criterion)
+        self._options = options
         self.branches = replace(options.branches, linkage=Linkage.LINKED)
         self._branch_count = free_parameters((), dataset.taxa, Linkage.LINKED)
 
@@ -63,7 +63,7 @@ class Table:
         else:
             parameters = self.candidates.matrices[candidate.matrix].free_parameters + candidate.rates.parameters
         log_likelihood *= self.subset.step
-        return criteria(log_likelihood, parameters + self._branch_count, self.sites)[self._criterion]
+        return self._options.score(log_likelihood, parameters + self._branch_count, self.sites)
 
     def generality(self, matrix: str) -> int:
         """A rank by which a matrix comes before those nested in it. Published matrices have the lowest."""
@@ -121,9 +121,11 @@ class Table:
     def attempt(self, trials: Sequence[Trial], speculative: Sequence[Unit[Any]] = ()) -> Plan[dict[Candidate, Fit]]:
         """The fits of the trials that succeed. Speculative ones never count until they are asked for in earnest."""
         results = yield from run_all([unit for _, unit in trials], speculative=speculative)
-        outcomes = list(zip((candidate for candidate, _ in trials), results, strict=True))
-        self.failures |= {candidate: result for candidate, result in outcomes if isinstance(result, str)}
-        return {candidate: result for candidate, result in outcomes if isinstance(result, Fit)}
+        return self.successes({candidate: result for (candidate, _), result in zip(trials, results, strict=True)})
+
+    def successes(self, outcomes: Mapping[Candidate, Fit | str]) -> dict[Candidate, Fit]:
+        self.failures |= {candidate: result for candidate, result in outcomes.items() if isinstance(result, str)}
+        return {candidate: result for candidate, result in outcomes.items() if isinstance(result, Fit)}
 
     def enter(self, fits: Mapping[Candidate, Fit]) -> None:
         for candidate, fit in fits.items():
