@@ -62,3 +62,9 @@ def test_the_sparse_back_end_keeps_a_polytomy_whose_children_share_mutations(cli
     assert rf(sparse["tree"], star) == rf(dense["tree"], star) == 0
     assert sparse["log_likelihood"] == pytest.approx(dense["log_likelihood"], abs=0.01)
     assert sparse["mutations"] == 17
+
+
+def test_a_start_tree_is_resolved_with_a_warning(client):
+    result = client.infer(fasta(evolve(300)), tree=ORDERS[0], model="JC", strategy="fast")
+    assert rf(result["tree"], TREE) == 0
+    assert any("--constraint" in warning for warning in result["warnings"])

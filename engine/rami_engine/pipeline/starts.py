@@ -45,6 +45,11 @@ class GivenTrees:
             raise InputError("--tree asks for no start tree. Ask for at least one.")
         if short := sum(len(tree.tips) < len(names) for tree in self.starts):
             job.warn(f"{self._source}: taxa are missing from {counted(short, 'tree')}, and are added by parsimony.")
+        if constraint is None and any(len(tree.parents) < 2 * len(tree.tips) - 2 for tree in self.starts):
+            job.warn(
+                f"{self._source} has polytomies. A start tree is resolved and then rearranged at will, so to keep its "
+                "groups give it as --constraint."
+            )
         for number, tree in enumerate(self.starts, 1):
             if self._is_complete(tree):
                 self._check(tree, number)
