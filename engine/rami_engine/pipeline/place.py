@@ -2,13 +2,11 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rami_engine.alignment.alignment import Alignment
-from rami_engine.alignment.differences import Differences
 from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_alignment
 from rami_engine.formats.jplace import FIELDS, NumberedTree, write_jplace
@@ -22,7 +20,7 @@ from rami_engine.formats.trees import read_tree
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.model import Linkage
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.representation import representation_output, sparse_models, uses_sparse
+from rami_engine.pipeline.routing import route_output, told
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
 from rami_engine.placement.dense import PlaceSequences
 from rami_engine.placement.given import GivenTree, Overlay, rerooted
@@ -30,7 +28,7 @@ from rami_engine.placement.queries import gather_queries
 from rami_engine.placement.screening import doubts, usual_states
 from rami_engine.placement.sparse import PlaceGenomes
 from rami_engine.placement.unit import Place, Placed
-from rami_engine.sparse.fit import SparseFit
+from rami_engine.route.choice import Asked, choose_route
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import match_tree, tip_taxa
 from rami_engine.trees.polytomies import no_length
@@ -52,7 +50,10 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
     loaded, tree = _read(file, options.data, job)
     dataset, branches = loaded.dataset, inputs.branch_options(options.branches, loaded.dataset)
     _check_data(options, loaded, branches)
-    sparse = uses_sparse(options.representation, loaded, job)
+    route = told(choose_route(dataset, loaded.models, Asked(representation=options.representation)), job)
+    models, sparse = route.models, route.is_sparse
+    if None in loaded.models and options.data.model.strip().lower() == "auto":
+        job.warn("Placement selects no model, so the default serves. Give the model.txt of `rami models`.")
     files = _read_queries(options, loaded, job)
     names, rows = gather_queries(files, loaded, inputs.source_name(options.data), sparse=sparse)
     if repeats := sum(len(queries.names) for queries in files) - len(names):
@@ -63,10 +64,9 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
     given, topology = job.resident(
         ("tree", identity), lambda: _convert(tree, dataset.names, branches), lambda _: 250 * dataset.taxa
     )
-    models = sparse_models(loaded, job) if sparse else loaded.models_or_default
     if unmeasured := bool(np.isnan(topology.lengths).any()):
         job.log("Some branches of the tree have no length, so all lengths are fitted first.")
-    fitting = (SparseFit if sparse else FitTree)(
+    fitting = FitTree(
         key="",
         topology=topology,
         models=models,
@@ -74,9 +74,10 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         fit_lengths=unmeasured,
         fit_models=any(model.free_parameters for model in models),
         epsilon=_EPSILON,
+        fitter=route.fitter,
     )
-    shared: dict[str, Any] = {"key": "place", "fitting": fitting, "identity": identity, "refine": options.refine}
-    unit: Place = (PlaceGenomes if isinstance(rows, Differences) else PlaceSequences)(queries=rows, **shared)  # type: ignore[arg-type]
+    placing: Callable[..., Place] = PlaceGenomes if sparse else PlaceSequences
+    unit = placing(key="place", queries=rows, fitting=fitting, identity=identity, refine=options.refine)
 
     def plan() -> Plan[Placed]:
         yield Note(f"Placing {counted(len(names), 'sequence')}", stage="place", units=1)
@@ -100,7 +101,7 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         return merged(
             _grown(Overlay(kept, placed.topology).grown(dataset.names + names), placed, loaded, outgroup, job),
             _placements(placed, names, warnings, overlay, numbered),
-            representation_output(job, sparse=sparse, exact=placed.exact),
+            route_output(route, job, exact=placed.exact),
         )
 
     return Work(dataset=dataset, plan=plan(), finish=finish)

@@ -46,7 +46,3 @@ class SparseFitter(Fitter):
             else unit.topology
         )
         return (yield from exact_fit(likelihood.genomes, fitted, likelihood.model)), False
-
-
-def SparseFit(**fields):
-    return FitTree(fitter=SparseFitter(), **fields)

@@ -10,7 +10,7 @@ from rami_engine.models.parse import parse_model
 from rami_engine.route.choice import shortest_branch
 from rami_engine.sparse import exact
 from rami_engine.sparse.divergence import divergence
-from rami_engine.sparse.fit import SparseFit
+from rami_engine.sparse.fit import SparseFitter
 from rami_engine.sparse.genomes import pattern_genomes, site_genomes
 from rami_engine.sparse.likelihood import fitted_likelihood
 from rami_engine.trees.topology import Topology
@@ -40,7 +40,9 @@ def test_the_exact_pass_does_not_underflow():
     workspace = workspace_of((1 << random.integers(4, size=(400, 5))).astype(np.uint32))
     topology = Topology(random_topology(400, random).back, np.full((1594, 1), 1e-4))
     unit = {"key": "", "topology": topology, "models": (parse_model("JC"),), "fit_lengths": False, "fit_models": False}
-    sparse, dense = (finish(kind(**unit).run(workspace, {})).log_likelihood for kind in (SparseFit, FitTree))
+    sparse, dense = (
+        finish(FitTree(**unit, fitter=kind).run(workspace, {})).log_likelihood for kind in (SparseFitter(), None)
+    )
     assert dense < -5 * 1000
     assert sparse == pytest.approx(dense, rel=1e-10)
 
@@ -54,7 +56,7 @@ def test_the_back_ends_agree_within_the_stated_bounds(model, mutations, least, m
     assert least < divergence(partition) < most
     topology = searched(workspace, strategy="fast").topology
     unit = {"key": "", "topology": topology, "models": (parse_model(model, partition),), "branches": BRANCHES}
-    sparse, dense = (finish(kind(**unit).run(workspace, {})) for kind in (SparseFit, FitTree))
+    sparse, dense = (finish(FitTree(**unit, fitter=kind).run(workspace, {})) for kind in (SparseFitter(), None))
     fixed = unit | {"topology": sparse.topology, "models": sparse.models, "fit_lengths": False, "fit_models": False}
     assert sparse.log_likelihood == pytest.approx(finish(FitTree(**fixed).run(workspace, {})).log_likelihood, abs=1e-6)
     assert sparse.log_likelihood > dense.log_likelihood - 0.1
@@ -82,7 +84,11 @@ def test_lengths_that_are_missing_or_in_other_units_are_fitted_afresh():
     fit = searched(workspace, "JC")
     for length in (np.nan, 12.0):
         topology = dataclasses.replace(fit.topology, lengths=np.full_like(fit.topology.lengths, length))
-        again = finish(SparseFit(key="", topology=topology, models=fit.models, branches=BRANCHES).run(workspace, {}))
+        again = finish(
+            FitTree(fitter=SparseFitter(), key="", topology=topology, models=fit.models, branches=BRANCHES).run(
+                workspace, {}
+            )
+        )
         assert again.log_likelihood == pytest.approx(fit.log_likelihood, abs=0.1)
 
 
