@@ -128,7 +128,7 @@ class CheckOptions(Options):
 
     data: Data = option(1)
     reduce: bool = option(2, "Write the alignment without repeated sequences, and all-gap ones and sites.")
-    infer: InferOptions = option(3, more="The options of the inference, without its data.", lacks="data")
+    infer: InferOptions | None = option(3, more="The options of the inference, without its data.", lacks="data")
 
 
 class StartsOptions(Options):

@@ -20,11 +20,11 @@ from rami_engine.pipeline.memory import job_memory, process_memory
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.route.tuning import Tuning
 from rami_engine.scheduling.resources import describe_bytes
-from rami_options.inference import CheckOptions
+from rami_options.inference import CheckOptions, InferOptions
 
 
 def prepare_check(options: CheckOptions, job: Host, tuning: Tuning = Tuning()) -> Work[None]:
-    found = begin(dataclasses.replace(options.infer, data=options.data), job, tuning)
+    found = begin(dataclasses.replace(options.infer or InferOptions(), data=options.data), job, tuning)
     loaded = found.loaded
 
     def finish(_: None) -> Output:
