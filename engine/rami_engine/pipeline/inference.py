@@ -125,7 +125,7 @@ def begin(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -> Infere
     """Read the input and check every option, so that a mistake costs no computing."""
     loaded = inputs.load_data(options.data, job, candidates=options.candidates)
     names = loaded.dataset.names
-    branches = inputs.branch_options(options.branches, loaded.dataset)
+    branches = dataclasses.replace(inputs.branch_options(options.branches, loaded.dataset), tuning=tuning.fit)
     presenter = Presenter(job, loaded, branches.linkage, inputs.outgroup_names(options.outgroup, names))
     given = GivenTrees(options.starts, options.constraint, job, names)
     support = _support_options(options, branches, given.constraint, job, tuning)
@@ -135,6 +135,7 @@ def begin(options: InferOptions, job: Host, tuning: Tuning = Tuning()) -> Infere
     selecting = None
     if None in loaded.models or options.merge:
         selecting = selection_options(options.candidates, loaded.dataset, branches, job.seed)
+        selecting = dataclasses.replace(selecting, tuning=tuning.selection)
     elif options.candidates != Candidates():
         job.warn("Every partition has a model, so the options of model selection have no effect.")
     asked = Asked(
