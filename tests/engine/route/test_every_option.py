@@ -20,6 +20,7 @@ GENOMES = fasta(MASKS).encode()
 GENES = b"HKY, one = 1-150\nHKY, two = 151-300\n"
 LADDER = "(" * (TAXA - 1) + "g0" + "".join(f",g{taxon})" for taxon in (*range(3, TAXA), 1, 2)) + ";"
 FAR_APART = "((g0,g11),(g1,g10),g5);"
+STATES = str.maketrans("ACGT", "0123")
 SPARSE = ("sparse", "large sparse")
 ALL = tuple(ROUTES)
 
@@ -32,6 +33,20 @@ def maple():
         for taxon, row in enumerate(MASKS)
     )
     return "".join(records).encode(), b">reference\n" + LETTERS[reference].tobytes() + b"\n"
+
+
+def vcf():
+    """With no call wherever a genome has the reference's base."""
+    rows = [
+        "##fileformat=VCFv4.2",
+        "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT " + " ".join(f"g{n}" for n in range(TAXA)),
+    ]
+    for site in np.flatnonzero(np.ptp(MASKS, axis=0)):
+        bases = [chr(LETTERS[mask]) for mask in MASKS[:, site]]
+        alleles = list(dict.fromkeys(bases))
+        calls = " ".join(str(alleles.index(base) or ".") for base in bases)
+        rows.append(f"reference {site + 1} . {alleles[0]} {','.join(alleles[1:])} . . . GT {calls}")
+    return "\n".join(rows).replace(" ", "\t").encode()
 
 
 def candidates(result):
@@ -85,6 +100,18 @@ TRIALS = {
         {"drop_constant": True, "model": "HKY+ASC_LEWIS"},
         lambda found, _: found["sites"] == np.count_nonzero(np.ptp(MASKS, axis=0)),
         {"regions": "correction for absent"},
+    ),
+    "missing_as_reference": Trial(
+        {"alignment": vcf(), "reference": maple()[1], "missing_as_reference": True},
+        lambda found, _: found["log_likelihood"] == pytest.approx(usual("ordinary")[0]["log_likelihood"], abs=0.1),
+    ),
+    "mkv": Trial(
+        {
+            "alignment": fasta(MASKS[:, np.ptp(MASKS, axis=0) > 0]).translate(STATES).encode(),
+            "model": None,
+            "mkv": False,
+        },
+        lambda found, _: "ASC" not in found["model"],
     ),
     "genetic_code": Trial({"genetic_code": 2}, None, on(ALL, "--genetic-code has no effect")),
     "codon_positions": Trial({"codon_positions": True}, lambda found, _: len(found["partitions"]) == 3, PARTITIONED),
@@ -208,8 +235,8 @@ def test_an_option_is_honoured_warned_of_or_refused(option, route, tmp_path):
     if "no effect" not in words:
         assert trial.honoured(result, log)
     if way(result) != way(usual(route)[0]) and option not in ("strategy", "representation"):
-        # Without their constant sites, the genomes are no longer near-identical.
-        assert words or (keywords.get("drop_constant") and route in SPARSE)
+        # Without their constant sites, the data are no longer near-identical genomes.
+        assert words or (route in SPARSE and (keywords.get("drop_constant") or option == "mkv"))
 
 
 @pytest.mark.parametrize(
