@@ -1,12 +1,13 @@
 """`rami-raxml` as scripts use it: its files, and the lines of its log."""
 
+import csv
 import re
 import subprocess
 import sys
 
 import pytest
 
-from tests.commands.samples import TREE, WRONG_TREE, evolve, fasta, jukes_cantor, rf, tip_names
+from tests.commands.samples import TREE, WRONG_TREE, evolve, fasta, jukes_cantor, read_tree, rf, tip_names
 
 GENE = evolve()
 
@@ -76,6 +77,24 @@ def test_site_likelihoods_and_ancestors(raxml, read):
     states = dict(line.split("\t") for line in read("ancestralStates", "y").splitlines())
     assert states[first[0]][0] == first[2]
     assert sorted(re.findall(r"Node\d", read("ancestralTree", "y"))) == sorted(states)
+
+
+def test_ancestors_leave_out_the_root_of_a_rooted_tree(raxml, read, tmp_path):
+    (tmp_path / "rooted.nwk").write_text("(((a,b),(c,d)),((e,f),(g,h)));")
+    raxml("--ancestral --msa gene.fa --model JC --tree rooted.nwk --prefix x")
+    named = {line.split("\t")[0] for name in ("Probs", "States") for line in read(f"ancestral{name}").splitlines()}
+    assert named - {"Node"} == set(re.findall(r"\)(\w+)", read("ancestralTree"))) == {f"Node{n}" for n in range(1, 7)}
+
+
+def test_mutmap_puts_each_change_on_its_branch(raxml, read, tmp_path):
+    starts = {"a": "AAAT", "b": "AAAA", "c": "AAAA", "d": "CAAA", "e": "CAGA"}
+    (tmp_path / "few.fa").write_bytes(fasta({name: start + "ACGT" * 20 for name, start in starts.items()}))
+    (tmp_path / "few.nwk").write_text("(a,b,(c,(d,e)));")
+    raxml("--mutmap --msa few.fa --model JC --tree few.nwk --outgroup b --prefix x")
+    above = read_tree(read("mutationMapTree")).find_node_with_taxon_label("e").parent_node.label
+    rows = csv.DictReader(read("mutationMapList").splitlines(), delimiter="\t")
+    changes = {(row["node"], row["from"] + row["site"] + row["to"]) for row in rows}
+    assert changes == {("a", "A4T"), (above, "A1C"), ("e", "A3G")}
 
 
 def test_distances_consensus_and_support(raxml, read):

@@ -10,6 +10,7 @@ from rami.standin import newick
 from rami_protos.v1.data_pb2 import Data
 
 _SUPPORT_SUFFIXES = {"fbp": "FBP", "tbe": "TBE", "sh-alrt": "SH"}
+_DECIMALS = 12
 _USUAL_CATEGORIES = 4
 _ELEMENTS_PER_THREAD = 1 << 15
 """Four of the engine's chunks of DNA, which is what threads share."""
@@ -74,7 +75,7 @@ def concordance(result: Result, output: Output) -> None:
     names = [tip.label for tip in tree.tips()]
     factors = {newick.split_key(branch["taxa"], names): branch["gcf"] for branch in result["branches"]}
     newick.label_inner_nodes(tree, [{split: f"{gcf:.1f}" for split, gcf in factors.items() if gcf is not None}])
-    output.save_trees("support", newick.write(tree, decimals=10).encode(), "Tree with gene concordance factors")
+    output.save_trees("support", newick.write(tree, decimals=_DECIMALS).encode(), "Tree with gene concordance factors")
 
 
 def evaluation(result: Result, output: Output) -> None:
@@ -90,16 +91,21 @@ def evaluation(result: Result, output: Output) -> None:
 
 
 def ancestral(result: Result, output: Output) -> None:
+    """RAxML-NG reconstructs on the unrooted tree, so a root is left out."""
     _alignment(result, output)
     _scores(result, output)
-    table = result.files["ancestral.tsv"]
-    if len(result["partitions"]) == 1:
-        table = b"".join(b"\t".join(line.split(b"\t", 2)[::2]) for line in table.splitlines(keepends=True))
+    tree, root = newick.parse(result["ancestral_tree"]), None
+    if len(tree.children) == 2:
+        root, tree = tree.label.encode(), newick.drawn_from(tree, [tree.tips()[0].label])
+    rows = (line.split(b"\t", 2) for line in result.files["ancestral.tsv"].splitlines(keepends=True))
+    step = 2 if len(result["partitions"]) == 1 else 1
+    table = b"".join(b"\t".join(row[::step]) for row in rows if row[0] != root)
     output.save("ancestralProbs", table, "Marginal ancestral probabilities")
     lines = result.files["ancestral.fasta"].splitlines()
-    states = b"".join(b"%s\t%s\n" % (name[1:], row) for name, row in zip(lines[::2], lines[1::2], strict=True))
+    named = zip((header[1:] for header in lines[::2]), lines[1::2], strict=True)
+    states = b"".join(b"%s\t%s\n" % (name, row) for name, row in named if name != root)
     output.save("ancestralStates", states, "Reconstructed ancestral sequences")
-    output.save_trees("ancestralTree", result.files["ancestral.nwk"], "Node-labeled tree")
+    output.save_trees("ancestralTree", newick.write(tree, decimals=_DECIMALS).encode(), "Node-labeled tree")
 
 
 def mutations(result: Result, output: Output) -> None:
