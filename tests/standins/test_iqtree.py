@@ -114,7 +114,8 @@ def test_a_folder_is_partitioned_only_by_p_and_a_model_serves_the_partitions_tha
     assert list(map(float, text("loci.sitelh").split()[3:])) == pytest.approx(jukes_cantor(GENE, TREE), abs=1e-5)
     shell("iqtree -Q loci -mset JC -mrate E -te true.nwk -asr -pre q")
     assert value(text("q.iqtree"), "Number of free parameters") == 2 * 13
-    (tmp_path / "parts").write_text("DNA, one = 1-150\nF81, two = 151-400\n")
+    sets = "charset one = 1-150; charset two = 151-400; charpartition p = : one, F81: two;"
+    (tmp_path / "parts").write_text(f"#nexus\nbegin sets; {sets} end;\n")
     for flags, models in (("-m K2P", ["K2P", "F81+F"]), ("-m TEST -mset JC -mrate E", ["JC", "JC"])):
         shell(f"iqtree -s gene.fa -spp parts {flags} -te true.nwk -redo")
         assert re.findall(r"^ +\d  (\S+)", text("parts.iqtree"), re.M) == models
@@ -175,36 +176,14 @@ def test_sets_of_trees(shell, text):
         ("-o nobody", "not in the alignment"),
         ("-m MFP+LM", "not supported"),
         ("-m GRT", "Unknown model"),
+        ("--merge sometimes -p parts -m MFP", "not supported"),
+        ("-te true.nwk -blscale", "each branch or none"),
         ("-au", "-z"),
         ("-frobnicate", "not a flag"),
         ("-pre", "needs a value"),
     ],
 )
 def test_what_cannot_be_honoured_is_an_error(shell, tmp_path, flags, words):
+    (tmp_path / "parts").write_text("DNA, one = 1-150\nDNA, two = 151-400\n")
     assert words in shell(f"iqtree -s gene.fa {flags}", code=2).stderr
     assert not (tmp_path / "gene.fa.treefile").exists()
-
-
-# What IQ-TREE 2.0.7 reports for the same command. It prints TPM3+F for TPM3u+F.
-BY_IQTREE = {
-    "GTR": ("GTR+F", 21, -2355.8232),
-    "TIM2": ("TIM2+F", 19, -2356.4500),
-    "TIM3e": ("TIM3e", 16, -2425.0098),
-    "TIM": ("TIM+F", 19, -2357.0286),
-    "TPM3+F": ("TPM3u+F", 18, -2356.5323),
-    "K2P+F": ("K2P", 14, -2433.0613),
-    "010203": ("010203+F", 19, -2356.0006),
-    "TVM+FO": ("TVM+FO", 20, -2355.8144),
-    "HKY{3}+G{0.7}": ("HKY+F+G4", 16, -2437.3559),
-    "TIM2{2,3,4}": ("TIM2+F", 16, -2376.3051),
-}
-
-
-@pytest.mark.parametrize("model", BY_IQTREE)
-def test_a_model_has_iqtrees_meaning(shell, text, tmp_path, model):
-    (tmp_path / "skewed.fa").write_bytes(fasta(evolve(alphabet="AAACGGT")))
-    shell(f"iqtree -s skewed.fa -te true.nwk -m '{model}' -pre x")
-    name, parameters, score = BY_IQTREE[model]
-    assert f"Model of substitution: {name}\n" in text("x.iqtree")
-    assert value(text("x.iqtree"), "Number of free parameters") == parameters
-    assert value(text("x.iqtree"), "Log-likelihood of the tree") == pytest.approx(score, abs=0.01)

@@ -59,6 +59,11 @@ def test_the_shortcuts_of_version_2_ask_for_what_their_long_forms_do():
     assert request("--sh 500").infer.alrt_replicates == 500
 
 
+def test_a_file_that_a_repeated_flag_replaces_is_named():
+    arguments = parse(["--msa", "a.fa", "--msa", "b.fa", "--seed", "1", "--seed", "2"])
+    assert (arguments.get("msa"), arguments.notes) == ("b.fa", ["--msa is given twice, so a.fa is not used."])
+
+
 def test_a_data_type_as_the_model_asks_for_selection():
     assert request("--model AA").infer.data.model == "auto"
     job = job_options(parse(["--model", "AA", "--threads", "auto{4}", "--seed", "0"]), quiet=True)

@@ -32,7 +32,6 @@ class Analysis:
         self._arguments, self._output = arguments, output
         self._selection = Selection.read(arguments.get("m", "MFP"))
         self._selects_alone = bool(self._selection and self._selection.alone)
-        self._merges = arguments.given("merge") or bool(self._selection and self._selection.merge)
         self._search = Search.read(arguments)
         self._fit = data.fit_options(arguments)
         self._data = data.read_data(arguments)
@@ -53,6 +52,8 @@ class Analysis:
         self._keeps_trees = self._support.bootstrap == "B" and arguments.given("boot-trees")
         self._trees = tree_file(arguments.get("trees")) if arguments.get("trees") else None
         self._tests = tables.tests_asked_for(arguments)
+        if self._tests and self._search.fix_lengths:
+            raise InputError("The tests of trees are not supported with fixed branch lengths: Rami fits each tree's.")
         self._test_replicates = arguments.integer("test", least=1000)
         self._epsilon = None if self._search.moves else arguments.number("epsilon")
         if self._search.moves and arguments.given("epsilon"):
@@ -69,7 +70,7 @@ class Analysis:
 
     def _run(self, session: Session) -> None:
         self._session, output = session, self._output
-        checked = session.run(self.task()[0], quiet=True)
+        checked = self._check()
         if len(checked["partitions"]) > 1 and checked["type"] != "mixed" and not data.partition_flag(self._arguments):
             data.join_partitions(self._data)
             checked = session.run(self.task()[0], quiet=True)
@@ -78,10 +79,9 @@ class Analysis:
             raise InputError(f"The outgroup {missing[0]!r} is not in the alignment.")
         if self._fit["min_branch"] is None and checked["sites"] > _LONG_ALIGNMENT:
             self._fit["min_branch"] = 0.1 / checked["sites"]
-        selects = self._selection and not all(partition["model_name"] for partition in checked["partitions"])
-        candidates = self._selection.options(self._arguments, checked["type"]) if self._selection and selects else None
-        if self._merges:
-            candidates = {**(candidates or {}), "merge": True}
+        candidates = self._candidates(checked)
+        if self._search.fix_lengths and data.partition_flag(self._arguments) == "p":
+            self._arguments.notes.append("The tree keeps its length: the partitions' speeds have a mean of 1.")
         note_flags(self._arguments, output)
         output.info(report.alignment_lines(checked))
         self._report.add_alignment(checked)
@@ -89,12 +89,47 @@ class Analysis:
             tree = self._search.start if self._search.is_file else None
             found = self._select(candidates or {}, tree)
             self._write_models(found)
-            output.save("treefile", written(drawn(found["tree"], self._outgroup)), "Tree used for ModelFinder")
+            used = drawn(found["tree"], self._outgroup)
+            self._report.add_tree(found, used, heading="TREE USED FOR ModelFinder")
+            output.save("treefile", written(used), "Tree used for ModelFinder")
         else:
+            # `models` would set aside the models that some partitions name.
+            names_some = any(partition["model_name"] for partition in checked["partitions"])
+            self._needs_infer |= candidates is not None and names_some and not self._search.fix_lengths
             found = session.run(self._on(self._main_request(candidates)))
+            if len(found.summary.get("trees", ())) > 1:
+                output.note("As in IQ-TREE, only the first of the given trees is used. -z scores several.")
+                found = session.run(self._on(self._evaluation(found["trees"][0]["tree"])))
+            if self._search.fix_lengths:
+                found = report.without_branches(found)
             self._write_models(found)
             self._write_trees(found, checked["names"])
         output.save("iqtree", self._report.text(session.job.seed, output.seconds), "IQ-TREE report")
+
+    def _check(self) -> Result:
+        try:
+            return self._session.run(self.task()[0], quiet=True)
+        except InputError:
+            # On morphological data, GTR is GTRX.
+            matrix, plus, others = self._arguments.get("m").partition("+")
+            if matrix.upper() != "GTR":
+                raise
+            self._data.ClearField("model")
+            if self._session.run(self.task()[0], quiet=True)["type"] != "multistate":
+                raise
+        self._arguments.values["m"] = f"GTRX{plus}{others}"
+        self._data = data.read_data(self._arguments)
+        return self._session.run(self.task()[0], quiet=True)
+
+    def _candidates(self, checked: Result) -> requests.ModelsOptions | None:
+        """None if no model is selected. IQ-TREE then merges no partitions either."""
+        open_partitions = [partition for partition in checked["partitions"] if not partition["model_name"]]
+        if not (self._selection and open_partitions):
+            return None
+        # A list of matrices would keep a large outbreak from the sparse back end.
+        is_sparse = checked["route"]["back_end"] == "sparse"
+        candidates = self._selection.options(self._arguments, open_partitions, own_matrices=is_sparse)
+        return candidates | {"merge": len(checked["partitions"]) > 1 and self._selection.merges(self._arguments)}
 
     def _select(self, candidates: requests.ModelsOptions, tree: str | None) -> Result:
         options: requests.ModelsOptions = {**self._fit, **candidates, "tree": tree}
@@ -116,12 +151,18 @@ class Analysis:
             selected = self._select(candidates, tree)
             self._write_selection(selected)
             self._data = data.under_selected_models(self._data, selected)
+        if self._arguments.given("show-lh"):
+            unfitted = requests.evaluate_request(File(), tree, **self._fit, fixed=True)
+            score = self._session.run(self._on(unfitted), quiet=True)["log_likelihood"]
+            self._output.info(f"1. Initial log-likelihood: {score:.10f}")
+        return self._evaluation(tree)
+
+    def _evaluation(self, tree: str) -> JobRequest:
         return requests.evaluate_request(
             File(),
             tree,
             **self._fit,
-            fix_lengths=search.fix_lengths,
-            fix_model=search.fix_model,
+            fix_lengths=self._search.fix_lengths,
             epsilon=self._epsilon,
         )
 
@@ -131,8 +172,7 @@ class Analysis:
         self._output.save("model.gz", tables.model_checkpoint(found), "Candidate models")
         if data.partition_flag(self._arguments):
             self._output.save("best_scheme.nex", tables.scheme(found, values=False), "Best partitioning scheme")
-        if "scheme.txt" in found.files:
-            self._output.save("best_scheme", found.files["scheme.txt"], "The same in RAxML's format")
+            self._output.save("best_scheme", tables.raxml_scheme(found), "The same in RAxML's format")
 
     def _write_models(self, found: Result) -> None:
         if "criterion" in found.summary:
@@ -213,8 +253,9 @@ class Analysis:
 
     def _write_user_trees(self, trees: File, fitted: Data) -> None:
         if self._sitelh or not self._tests:
+            fixed = self._search.fix_lengths
             request = requests.evaluate_request(
-                File(), trees, **self._fit, fix_model=True, site_likelihoods=self._sitelh
+                File(), trees, **self._fit, fix_model=True, fix_lengths=fixed, site_likelihoods=self._sitelh
             )
             result = self._session.run(self._on(request, fitted))
             if self._sitelh:

@@ -4,7 +4,7 @@ import os
 import re
 
 from rami.errors import InputError
-from rami.iqtree.model_names import partitions_to_rami, terms, to_rami
+from rami.iqtree.model_names import ignores_frequencies, line_model, terms, to_rami, with_fitted_weights, with_models
 from rami.iqtree.selection import Selection
 from rami.requests.data import DataOptions, data_from
 from rami.requests.inference import FitOptions
@@ -50,7 +50,7 @@ def read_data(arguments: Arguments) -> Data:
     options["site_frequencies"] = arguments.get("site-freq") or None
     data = data_from(alignments, options | {"constant_sites": _constant_sites(arguments)})
     if scheme:
-        text = partitions_to_rami(content_of(data.partitions).decode(errors="surrogateescape"))
+        text = _partitions(arguments, content_of(data.partitions).decode(errors="surrogateescape"))
         data.partitions.CopyFrom(input_file(text.encode(errors="surrogateescape"), data.partitions.name))
         if data.model not in ("", "auto") and not data.named_alignments:
             # In IQ-TREE, a model in -m serves only the partitions that name none.
@@ -74,22 +74,46 @@ def join_partitions(data: Data) -> None:
 
 def _model(arguments: Arguments) -> str | None:
     model = arguments.get("m")
+    if not model or Selection.read(model):
+        if any(map(arguments.given, ("a", "i", "gamma-median"))):
+            raise InputError("-a, -i and --gamma-median need a model in -m.")
+        return "auto" if model else None
+    return model if os.path.isfile(model) else _translated(arguments, model)
+
+
+def _translated(arguments: Arguments, model: str) -> str:
+    """In Rami's spelling, with what other flags say of its terms."""
+    if ignores_frequencies(model):
+        arguments.notes.append(f"As in IQ-TREE, {model} has equal frequencies, because the matrix's name says so.")
+    model = to_rami(model)
+    if "mix-opt" in arguments.values and (fitted := with_fitted_weights(model)) != model and arguments.given("mix-opt"):
+        model = fitted
     alpha, share, median = arguments.number("a"), arguments.number("i"), arguments.given("gamma-median")
-    selects = not model or Selection.read(model)
     if alpha is None and share is None and not median:
-        if selects:
-            return "auto" if model else None
-        return model if os.path.isfile(model) else to_rami(model)
-    if selects:
-        raise InputError("-a, -i and --gamma-median need a model in -m.")
+        return model
     written = []
-    for place, (name, braces) in enumerate(terms(to_rami(model))):
+    for place, (name, braces) in enumerate(terms(model)):
         if place and re.fullmatch("G[0-9]*", name.upper()):
             name, braces = f"G{name[1:] or 4}{'a' * median}", braces if alpha is None else f"{{{alpha}}}"
         elif place and name.upper() == "I" and share is not None:
             braces = f"{{{share}}}"
         written.append(name + braces)
     return "+".join(written)
+
+
+def _partitions(arguments: Arguments, text: str) -> str:
+    common = arguments.get("m")
+
+    def on_line(own: str) -> str:
+        if Selection.read(common):
+            # Only the type of the data counts then.
+            return "DNA" if own.upper() in ("DNAF", "DNAX") else own
+        model = line_model(own, common)
+        if own.upper() in ("DNA", "MULTI", "MORPH") and model.upper() != common.upper():
+            arguments.notes.append(f"As in IQ-TREE 3, {own} in the partition file is {model}. -m MFP selects a model.")
+        return _translated(arguments, model)
+
+    return with_models(text, lambda own: _translated(arguments, own), on_line)
 
 
 def under_fitted_model(data: Data, result: Result) -> Data:

@@ -6,13 +6,15 @@ FLAGS = Flags(
     "rami-iqtree",
     translated="""
         --help -h -?, --version -V, -s --aln --msa FILE, -st --seqtype TYPE, -fconst COUNTS,
-        -p -spp --partition FILE, -q FILE, -Q -sp FILE, -S FILE,
+        -p -spp --partition FILE, -q -spj FILE, -Q -sp FILE, -S FILE,
         --prefix -pre PATH, -T -nt --threads N, --threads-max -ntmax N, --seed N, --redo, --redo-tree, -mredo, --quiet,
         -m --model MODEL, -a --alpha N, -i --pinv N, --gamma-median -gmedian, -blmin N, -blmax N,
-        --mset LIST, --msub SOURCE, --mfreq LIST, --mrate LIST, --madd LIST, --cmin N, --cmax N, --merit NAME, -AIC,
-        -AICc, -BIC, --merge [METHOD], --tree-freq -ft FILE, --site-freq -fs FILE,
-        -t --tree FILE, -te FILE, --tree-fix, -blfix, --show-lh, -g FILE, -o NAMES, --fast, -n N, --runs N,
-        --epsilon -me N, --polytomy -czb,
+        --mix-opt -mwopt,
+        --mset --models LIST, --msub SOURCE, --mfreq --freqs LIST, --mrate --rates LIST, --madd LIST, --cmin N,
+        --cmax N, --merit NAME, -AIC, -AICc, -BIC, --merge [METHOD], --rcluster N, --rclusterf N, --rcluster-max N,
+        --merge-model LIST, --merge-rate LIST, --tree-freq -ft FILE, --site-freq -fs FILE,
+        -t --tree -starttree FILE, -te FILE, --tree-fix, -blfix -fixbr, --show-lh, -g FILE, -o NAMES, --fast, -n N,
+        --runs N, --epsilon -me N, --polytomy -czb,
         -B -bb --ufboot N, --bnni, --boot-trees -wbt, -b --boot N, --bcon -bc N, --bonly -bo N, --tbe, --alrt N,
         --ancestral -asr, --asr-min N, --rate -wsr, --mlrate, --sitelh -wsl,
         --trees -z FILE, --test -zb N, --test-weight -zw, --test-au -au,
@@ -26,9 +28,11 @@ FLAGS = Flags(
         "it tunes IQ-TREE's ultrafast bootstrap, and Rami's stops by its own rule": """
             --nmax -nm N, --nstep N, --bcor N, --beps N
         """,
-        "it tunes IQ-TREE's merging of partitions, and Rami has its own": """
-            --rcluster N, --rclusterf N, --rcluster-max N, --merge-model LIST, --merge-rate LIST
-        """,
+        "Rami leaves out hopeless candidates by its own rules": "--score-diff N",
+        "Rami rejects no tree that lies within the accuracy of its fit": "--au-epsilon N",
+        "Rami looks for a terrace after every search, and logs one that it finds": "--terrace, --no-terrace",
+        "Rami chooses its own kernels, and spreads its work by itself": "-lk NAME, --thread-site, --thread-model",
+        "Rami tells sequential from interleaved PHYLIP by itself": "--sequential",
         "it tunes IQ-TREE's optimiser, and Rami has its own": "--opt-gamma-inv, -optalg NAME, -eps N",
         "Rami always rescales its likelihoods": "--safe",
         "identical sequences are in every tree": "--keep-ident",
@@ -39,6 +43,9 @@ FLAGS = Flags(
     unsupported={
         "Rami compares models on one tree. Run the best few models and compare their BIC": "--mtree",
         "Rami's test of single branches is --alrt N": "--abayes, --lbp, --sprta",
+        "Rami fits each branch or none": "-blscale",
+        "Rami's bounds on the gamma shape are fixed. Give the shape with -a": "--alpha-min -amin",
+        "Rami compares models of one type of data": "--modelomatic",
         "Rami has no jackknife": "-J --ufjack, -j --jack, --jack-prop",
         "Rami resamples sites within partitions": "--sampling -bsam",
         "Rami's ultrafast bootstrap trees have no lengths. Use -wbt": "--wbtl",

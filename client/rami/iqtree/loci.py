@@ -8,7 +8,7 @@ from rami.iqtree.model_names import from_rami
 from rami.iqtree.output import Output, drawn, written
 from rami.iqtree.report import TREE_HEADING, Report
 from rami.iqtree.search import Search
-from rami.iqtree.selection import Selection
+from rami.iqtree.selection import Selection, narrows
 from rami.iqtree.support import Support
 from rami.iqtree.tree_sets import given_trees, single_job
 from rami.requests.inference import check_request
@@ -21,7 +21,7 @@ from rami.standin.running import note_flags
 from rami.standin.session import Session, Task, on_data
 from rami_protos.v1.file_pb2 import File
 
-_NOT_FOR_LOCI = ("ancestral", "rate", "sitelh", "trees", "bcon", "bonly", "tbe", "boot-trees", "merge", "tree-freq")
+_NOT_FOR_LOCI = ("ancestral", "rate", "sitelh", "trees", "bcon", "bonly", "tbe", "boot-trees", "tree-freq")
 _GENE_FACTORS, _SITE_FACTORS = ("gCF", "gDF1", "gDF2", "gDFP"), ("sCF", "sDF1", "sDF2")
 
 
@@ -30,8 +30,8 @@ def locus_trees(arguments: Arguments, output: Output) -> Task:
     search, support = Search.read(arguments), Support.read(arguments)
     if refused := next(filter(arguments.given, _NOT_FOR_LOCI), None):
         raise InputError(f"{arguments.shown(refused)} is not supported with -S.")
-    if not search.moves or (selection and (selection.alone or selection.merge)):
-        raise InputError("-S searches for each locus's own tree, so it takes no fixed tree, -m MF or +MERGE.")
+    if not search.moves or (selection and (selection.alone or selection.merges(arguments))):
+        raise InputError("-S searches for each locus's own tree, so it takes no fixed tree, -m MF or merging.")
     message, outgroup = data.read_data(arguments), name_list(arguments.get("o"))
     options: LociOptions = {**data.fit_options(arguments), **search.options(), **support.options()}
     options |= {"collapse": arguments.given("polytomy"), "ufboot_trees": False}
@@ -39,8 +39,16 @@ def locus_trees(arguments: Arguments, output: Output) -> Task:
 
     def work(session: Session) -> None:
         if selection:
-            narrows = arguments.given("mset") or arguments.given("msub")
-            options.update({**selection.options(arguments, session.run(check, quiet=True)["type"] if narrows else "")})
+            try:
+                partitions = session.run(check, quiet=True)["partitions"]
+            except InputError:
+                # One bad locus must not cost the others their trees.
+                if narrows(arguments):
+                    raise
+                partitions = []
+            # A list of matrices must suit every locus.
+            are_alike = len({partition["type"] for partition in partitions}) == 1
+            options.update({**selection.options(arguments, partitions, own_matrices=not are_alike)})
         note_flags(arguments, output)
         request = loci_request(File(), **options)
         request.loci.infer.data.CopyFrom(message)

@@ -5,7 +5,7 @@ and its TIM2 and TIM3 have equal ones.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rami.errors import InputError
@@ -53,7 +53,16 @@ _FROM_RAMI = {
 } | {"JTT-DCMUT": "JTTDCMut", "PROTGTR": "GTR20", "BIN": "GTR2", "MG": "MGK"}
 _SYMMETRIES = {name: digits for digits, names in _DNA_MATRICES.items() for name in names}
 _EQUAL = {equal for equal, _ in _DNA_MATRICES.values()}
-_TERMS = {"FC": "+F", "FE": "+FQ", "FU": "+F", "IU": "+I", "ASC_LEWIS": "+ASC"}
+_TYPES = {
+    **dict.fromkeys(("JC2", "GTR2", "BIN"), "binary"),
+    **dict.fromkeys(("MK", "ORDERED", "GTRX"), "multistate"),
+    **dict.fromkeys(("GY", "MG", "MGK"), "codon"),
+}
+_LINE_TYPES = {"DNA": "GTR", "MULTI": "MK", "MORPH": "MK"}
+"""The matrix that a data type stands for in a RAxML partition file."""
+_PRECEDENCE = {"FO": 0, "R": 0, "F": 1}
+"""Of two terms of one kind, IQ-TREE takes the earlier here, or else the first."""
+_TERMS = {"FC": "+F", "FE": "+FQ", "IU": "+I", "ASC_LEWIS": "+ASC"}
 
 _TERM = re.compile(r"([^+{}]+)((?:\{[^{}]*\})*)")
 _CHARPARTITION = re.compile(r"charpartition\s[^;]*", re.IGNORECASE)
@@ -70,39 +79,80 @@ def _symmetry(matrix: str) -> str | None:
     return _SYMMETRIES.get(matrix) or (matrix[-6:] if re.fullmatch(r"(DNA)?[0-9]{6}", matrix) else None)
 
 
-def matrix_to_rami(name: str) -> str:
-    return _TO_RAMI.get(name.upper(), name)
+def _joined(parts: list[tuple[str, str]]) -> str:
+    return "+".join(name + braces for name, braces in parts)
+
+
+def _kind(term: str) -> str:
+    """A model has one term of each kind: F, I, G (which R shares), or any other under its own name."""
+    match = re.fullmatch(r"(F)(?:[CEOQU]|[13]X4)?|(I)|[GR][0-9]*[AM]?", term.upper())
+    return match[1] or match[2] or "G" if match else term.upper()
+
+
+def matrix_type(model: str) -> str:
+    name = model.partition("+")[0].upper()
+    return "dna" if _symmetry(_TO_RAMI.get(name, name)) else _TYPES.get(name, "protein")
 
 
 def to_rami(model: str) -> str:
     """What is not understood here goes on as it is, for the daemon to read or to refuse."""
     parts = terms(model)
-    if "+".join(name + braces for name, braces in parts) != model or not parts:
+    if _joined(parts) != model or not parts:
         return model
     (name, values), *others = parts
     if name.upper() == "MG":
         raise InputError("MG is not supported: in IQ-TREE it has no kappa, and in Rami it has. Use MGK.")
-    matrix = matrix_to_rami(name)
-    # A bare +FU asks for the frequencies that come with a protein matrix.
-    others = [(term, braces) for term, braces in others if term.upper() != "FU" or braces]
-    frequencies = [term for term in others if re.fullmatch("F[CEOQU]?", term[0].upper())]
-    if matrix in _EQUAL and matrix not in ("TPM2", "TPM3"):
-        # IQ-TREE goes by the name, and ignores the term. But it prints TPM2+F for what it documents as TPM2u.
-        others = [term for term in others if term not in frequencies]
+    matrix = _TO_RAMI.get(name.upper(), name)
+    frequencies = [term for term in others if _kind(term[0]) == "F"]
+    others = [term for term in others if term not in frequencies]
+    if ignores_frequencies(model):
+        frequencies = []
+    elif [(term.upper(), braces) for term, braces in frequencies] == [("FU", "")]:
+        # These are the matrix's own, and only a protein's are unequal.
+        frequencies = [] if matrix_type(name) == "protein" else [("FE", "")]
     elif not frequencies and matrix not in _EQUAL and _symmetry(matrix):
-        others.insert(0, ("FC", ""))
-    return "+".join(name + braces for name, braces in [(matrix, values), *others])
+        frequencies = [("FC", "")]
+    elif not frequencies and matrix.upper() == "GTRX":
+        frequencies = [("FE", "")]
+    return _joined([(matrix, values), *frequencies, *others])
 
 
-def partitions_to_rami(text: str) -> str:
-    """The models in a NEXUS or RAxML partition file."""
+def ignores_frequencies(model: str) -> bool:
+    """IQ-TREE drops the frequencies of a model whose name says that they are equal, as in K2P+F or JC2+FO."""
+    matrix, *others = [name.upper() for name, _ in terms(model)] or [""]
+    return (_TO_RAMI.get(matrix) in _EQUAL or matrix == "JC2") and "F" in map(_kind, others)
 
-    def translated(match: re.Match[str]) -> str:
-        return match[1] + to_rami(match[2])
 
-    if text.lstrip().lower().startswith("#nexus"):
-        return _CHARPARTITION.sub(lambda command: _NEXUS_MODEL.sub(translated, command[0]), text)
-    return _LINE_MODEL.sub(translated, text)
+def with_fitted_weights(model: str) -> str:
+    """In Rami's spelling. A class for +F frees the weights anyway."""
+    names = [name.upper() for name, _ in terms(model)]
+    is_mixture = any(re.fullmatch("C[1-6]0|FMIX", name) for name in names)
+    return f"{model}+WO" if is_mixture and "F" not in map(_kind, names) and "WO" not in names else model
+
+
+def line_model(own: str, common: str) -> str:
+    """IQ-TREE's model for a line of a RAxML partition file: its matrix and terms, and the terms of -m, `common`."""
+    if _joined(parts := terms(own)) != own or own.upper() in ("AA", "PROT", "AUTO", "BINARY", "CODON"):
+        return own
+    (name, values), *others = parts
+    # RAxML 8 writes the frequencies as a last letter, as in DNAX or LGF.
+    stem, letter = name[:-1].upper(), name[-1].upper()
+    is_matrix = name.upper() in (*_TO_RAMI, "GTRX", "DAYHOFF") or "GAMMA" in stem
+    if letter in "FX" and not is_matrix and (stem in (*_TO_RAMI, *_LINE_TYPES) or letter == "F"):
+        name, others = stem, [("F" if letter == "F" else "FO", ""), *others]
+    by_kind: dict[str, tuple[str, str]] = {}
+    for term in sorted(
+        others + terms(common)[1:], key=lambda term: _PRECEDENCE.get(term[0].upper().rstrip("0123456789"), 2)
+    ):
+        by_kind.setdefault(_kind(term[0]), term)
+    return _joined([(_LINE_TYPES.get(name.upper(), name), values), *by_kind.values()])
+
+
+def with_models(text: str, in_nexus: Callable[[str], str], on_line: Callable[[str], str]) -> str:
+    """A NEXUS or RAxML partition file, with each model rewritten."""
+    if not text.lstrip().lower().startswith("#nexus"):
+        return _LINE_MODEL.sub(lambda match: match[1] + on_line(match[2]), text)
+    return _CHARPARTITION.sub(lambda sets: _NEXUS_MODEL.sub(lambda match: match[1] + in_nexus(match[2]), sets[0]), text)
 
 
 def from_rami(model_name: str) -> str:
@@ -113,9 +163,11 @@ def from_rami(model_name: str) -> str:
         if digits in _DNA_MATRICES:
             matrix, others = _DNA_MATRICES[digits][not equal], [term for term in others if term != "FE"]
     elif matrix == "BIN" and "FE" in others:
-        matrix, others = "JC2", [term for term in others if term != "FE"]
+        matrix = "JC2"
     elif discrete := re.fullmatch(r"MULTI[0-9]*_(.*)", matrix):
         matrix = "GTRX" if discrete[1] == "GTR" else discrete[1]
+        others = others if "F" in map(_kind, others) else ["FE", *others]
+    others.sort(key=lambda term: _kind(term) == "G")
     return _FROM_RAMI.get(matrix, matrix) + "".join(_TERMS.get(term, "+" + term.removesuffix("a")) for term in others)
 
 
@@ -129,7 +181,7 @@ def with_values(partition: Mapping[str, Any]) -> str:
         matrix += _braces([rate for digit, rate in classes.items() if digit != digits[-1]])
     written = [matrix]
     for term in others:
-        if term in ("F", "FO"):
+        if term in ("F", "FO", "FU"):
             term = "F" + _braces(fitted["frequencies"])
         elif term == "I":
             term += _braces([fitted["invariant_share"]])

@@ -1,5 +1,7 @@
 """PREFIX.iqtree, and the lines of the log that scripts read, in IQ-TREE's wording."""
 
+import dataclasses
+import math
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,7 +11,7 @@ from rami.iqtree.output import clock, written
 from rami.iqtree.tables import CRITERIA, ranked
 from rami.iqtree.usage import BANNER
 from rami.result import Result
-from rami.standin.newick import Node
+from rami.standin.newick import Node, parse
 
 TREE_HEADING = "MAXIMUM LIKELIHOOD TREE"
 _SITES = {"dna": "nucleotide", "protein": "amino-acid", "multistate": "morphological"}
@@ -50,6 +52,21 @@ def score_lines(found: Result) -> str:
             lines += ["  ".join(["Rate parameters:", *rates]), "  ".join(["Base frequencies:", *bases])]
         lines += _rate_values(model)
     return "\n".join([*lines, f"BEST SCORE FOUND : {found['log_likelihood']:.3f}"])
+
+
+def without_branches(found: Result) -> Result:
+    """IQ-TREE counts fixed branch lengths as parameters only where several partitions share them."""
+    sets = sum("tree" in partition for partition in found["partitions"]) or int(len(found["partitions"]) == 1)
+    branches = min(len(parse(found["tree"]).walk()) - 1, 2 * found["taxa"] - 3)
+    count, sites = found["free_parameters"] - sets * branches, found["sites"]
+    aic = 2 * count - 2 * found["log_likelihood"]
+    scores = {
+        "free_parameters": count,
+        "aic": aic,
+        "aicc": aic + 2 * count * (count + 1) / max(sites - count - 1, 1),
+        "bic": aic + count * (math.log(sites) - 2),
+    }
+    return dataclasses.replace(found, summary=found.summary | scores)
 
 
 class Report:
@@ -99,7 +116,7 @@ class Report:
             rows.append(f"{number:4}  {name:<14} {speed:.4f}  {with_values(partition)}")
         self.add_section("SUBSTITUTION PROCESS", "\n".join(rows))
 
-    def add_tree(self, found: Result, tree: Node, legend: str) -> None:
+    def add_tree(self, found: Result, tree: Node, legend: str = "", heading: str = TREE_HEADING) -> None:
         scores = [
             f"Log-likelihood of the tree: {found['log_likelihood']:.4f}",
             f"Number of free parameters (#branches + #model parameters): {found['free_parameters']}",
@@ -107,7 +124,7 @@ class Report:
         ]
         total, inner = (sum(node.length or 0 for node in nodes) for nodes in (tree.walk()[1:], tree.inner()))
         self.add_section(
-            TREE_HEADING,
+            heading,
             "\n".join(scores),
             f"Total tree length (sum of branch lengths): {total:.4f}\n"
             f"Sum of internal branch lengths: {inner:.4f} ({100 * inner / (total or 1):.4f}% of tree length)",

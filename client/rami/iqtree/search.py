@@ -21,14 +21,13 @@ class Search:
     constraint: str | None
     fast: bool
     fix_lengths: bool
-    fix_model: bool
 
     @classmethod
     def read(cls, arguments: Arguments) -> "Search":
         flag, iterations = arguments.one_of("t", "te"), arguments.integer("n")
         start: str | None = arguments.get(flag) if flag else None
-        fix_model = arguments.given("show-lh")
-        fix_lengths = arguments.given("blfix") or fix_model
+        # Whatever its help says, IQ-TREE fits the model under --show-lh.
+        fix_lengths = any([arguments.given("blfix"), arguments.given("show-lh")])
         moves = not (arguments.given("tree-fix") or flag == "te" or iterations == 0 or fix_lengths)
         runs = arguments.integer("runs", least=1) if moves else None
         generated = _GENERATED.get(start or "") or ("pars" if not start and (runs or not moves) else None)
@@ -46,7 +45,7 @@ class Search:
             arguments.notes.append(f"-n {iterations} {effect}.")
         constraint = arguments.get("g") if moves or generated else None
         fast = arguments.given("fast") or few
-        return cls(moves, start, bool(start and not generated), constraint or None, fast, fix_lengths, fix_model)
+        return cls(moves, start, bool(start and not generated), constraint or None, fast, fix_lengths)
 
     def options(self) -> InferOptions:
         return {"strategy": "fast" if self.fast else None, "tree": self.start, "constraint": self.constraint}

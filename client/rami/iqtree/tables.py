@@ -3,7 +3,7 @@
 import gzip
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rami.errors import InputError
@@ -68,17 +68,27 @@ def model_checkpoint(result: Result) -> bytes:
     return gzip.compress("".join(f"{line}\n" for line in lines).encode(), mtime=0)
 
 
+def _sets(result: Result) -> Iterator[tuple[Mapping[str, Any], str, str]]:
+    """Each partition, with a plain name and its sites."""
+    for partition, line in zip(result["partitions"], result["model"].splitlines(), strict=True):
+        ranges = line.rpartition("=")[2] if "=" in line else f"1-{partition['sites']}"
+        yield partition, re.sub(r"[^\w.-]", "_", partition["name"]), ranges.replace("/", "\\").strip()
+
+
 def scheme(result: Result, *, values: bool) -> str:
     """A NEXUS partition file, which -p reads."""
     sets, models = [], []
-    for partition, line in zip(result["partitions"], result["model"].splitlines(), strict=True):
-        name = re.sub(r"[^\w.-]", "_", partition["name"])
-        ranges = line.rpartition("=")[2] if "=" in line else f"1-{partition['sites']}"
-        sites = ranges.replace(",", "").replace("/", "\\").strip()
-        sets.append(f"  charset {name} = {sites};\n")
-        model = with_values(partition) if values else from_rami(partition["model_name"])
-        models.append(f"    {model}: {name}")
+    for partition, name, ranges in _sets(result):
+        sets.append(f"  charset {name} = {ranges.replace(',', '')};\n")
+        models.append(f"    {with_values(partition) if values else from_rami(partition['model_name'])}: {name}")
     return "#nexus\nbegin sets;\n" + "".join(sets) + "  charpartition mymodels =\n" + ",\n".join(models) + ";\nend;\n"
+
+
+def raxml_scheme(result: Result) -> str:
+    return "".join(
+        f"{partition['best']['raxml_ng'] if 'best' in partition else partition['model_name']}, {name} = {ranges}\n"
+        for partition, name, ranges in _sets(result)
+    )
 
 
 def tests_asked_for(arguments: Arguments) -> list[str]:

@@ -15,9 +15,9 @@ Input:       -s FILE[,FILE...]|FOLDER  -st DNA|AA|BIN|MORPH|CODON[n]  -fconst A,
 Partitions:  -p (scaled lengths), -q (equal), -Q (unlinked), -S (a tree for each) FILE|FOLDER
 Output:      --prefix PATH  --redo  --quiet  -o NAMES  --polytomy
 Run:         -T N|AUTO  --threads-max N  --seed N
-Model:       -m MODEL  -a ALPHA  -i SHARE  --gamma-median  -ft TREE  -fs FILE  -blmin X  -blmax X
+Model:       -m MODEL  -a ALPHA  -i SHARE  --gamma-median  --mix-opt  -ft TREE  -fs FILE  -blmin X  -blmax X
 Selection:   -m MFP|TEST|MF|TESTONLY[+ASC][+MERGE]  --mset LIST  --msub SOURCE  --mfreq LIST  --mrate LIST
-             --madd LIST  --cmin N  --cmax N  --merit AIC|AICc|BIC  --merge
+             --madd LIST  --cmin N  --cmax N  --merit AIC|AICc|BIC  --merge [none]
 Search:      -t FILE|PARS|RANDOM  -g FILE  --fast  --runs N
 No search:   -te FILE  -n 0  -blfix  --show-lh
 Support:     -B N  --bnni  -wbt  -b N  --bcon N  --bonly N  --tbe  --alrt N

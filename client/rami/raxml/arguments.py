@@ -69,11 +69,11 @@ def parse(words: Sequence[str]) -> Arguments:
         elif flag in COMMANDS:
             commands += ["all", "fast"] if flag == "allfast" else [flag]
             if value:
-                arguments.values[_COMMAND_VALUES[flag]] = value
+                arguments.assign(_COMMAND_VALUES[flag], value)
         elif flag == "extra" and flag in arguments.values:
             arguments.values[flag] += f",{value}"
         else:
-            arguments.values[flag] = value
+            arguments.assign(flag, value)
     if arguments.values.get("tree", "").lower() == "auto":
         del arguments.values["tree"]
     if "fast" in commands:

@@ -1,6 +1,7 @@
 """Another program's command line as plain values, which remember whether anything has read them."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,6 +21,12 @@ class Arguments:
 
     def shown(self, flag: str) -> str:
         return self.spellings.get(flag, f"--{flag}")
+
+    def assign(self, flag: str, value: str) -> None:
+        """Of a repeated flag the last counts, for its place in `values` too."""
+        if (earlier := self.values.pop(flag, value)) != value and os.path.exists(earlier):
+            self.notes.append(f"{self.shown(flag)} is given twice, so {earlier} is not used.")
+        self.values[flag] = value
 
     def get(self, flag: str, default: str = "") -> str:
         self._used.add(flag)

@@ -57,7 +57,8 @@ class Flags:
             if flag.note:
                 arguments.notes.append(f"{word} has no effect: {flag.note}.")
             else:
-                arguments.values[flag.key], arguments.spellings[flag.key] = value, word
+                arguments.spellings[flag.key] = word
+                arguments.assign(flag.key, value)
         return arguments
 
 
