@@ -79,6 +79,7 @@ BY_IQTREE = {
     "snps -mset JC -fconst 10,10,10,10": ("JC", 13, -2232.3979),
     "gapped -mset JC": ("JC", 13, -2111.0590),
     "characters": ("MK+FQ+ASC", 13, -1593.2642),
+    "characters -mrate E": ("MK+FQ", 13, -1661.7910),
     "both -p both.txt -m MFP -mset JC": ("JC JC+ASC", 14, -4478.2563),
     # Merging
     f"{MERGING} --merge none": ("F81+F F81+F", 20, -2353.4096),

@@ -150,6 +150,11 @@ def test_opt_topology_off_fits_the_start_trees_as_they_are(raxml, read):
     assert value(printed, "Final LogLikelihood") == pytest.approx(sum(jukes_cantor(GENE, read("bestTree"))), abs=1e-4)
 
 
+def test_morphology_stays_one_partition(raxml, tmp_path):
+    (tmp_path / "characters.fa").write_bytes(fasta(evolve(alphabet="000112")))
+    assert "comprises 1 partitions" in raxml("--evaluate --msa characters.fa --tree true.nwk")
+
+
 def test_an_error_is_on_standard_output_and_in_the_log(raxml, read):
     assert "ERROR: " in raxml("--check --msa gene.fa --model GRT --prefix x", code=2)
     assert re.search(r"^ERROR: .*GRT", read("log"), re.MULTILINE)

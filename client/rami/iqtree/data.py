@@ -12,6 +12,7 @@ from rami.requests.inputs import content_of, input_file
 from rami.requests.shared import name_list
 from rami.result import Result
 from rami.standin.arguments import Arguments
+from rami.standin.session import with_whole_morphology
 from rami_protos.v1.data_pb2 import Data
 
 _LINKAGE = {"p": "scaled", "q": "linked", "Q": "unlinked", "S": None}
@@ -56,7 +57,7 @@ def read_data(arguments: Arguments) -> Data:
             # In IQ-TREE, a model in -m serves only the partitions that name none.
             data.model_file.CopyFrom(data.partitions)
             data.ClearField("partitions")
-    return data
+    return with_whole_morphology(data)
 
 
 def _constant_sites(arguments: Arguments) -> list[int]:

@@ -17,7 +17,7 @@ from rami.requests.loci import concordance_request
 from rami.requests.shared import count, data_message, tree_file
 from rami.requests.statistics import consensus_request, distance_request, support_request
 from rami.result import Result
-from rami.standin.session import on_data
+from rami.standin.session import on_data, with_whole_morphology
 from rami_protos.v1.data_pb2 import Data
 from rami_protos.v1.file_pb2 import File
 from rami_protos.v1.replicates_pb2 import ConvergenceRequest, ResampleRequest
@@ -75,7 +75,7 @@ def _data(arguments: Arguments) -> Data:
     data = data_message(path, chosen) if not path.endswith(".rba") else _with_model(read_parsed(path), chosen)
     if weights := arguments.get("site-weights"):
         data.site_weights.CopyFrom(input_file(weights))
-    return data
+    return with_whole_morphology(data)
 
 
 def _with_model(parsed: Data, model: str | None) -> Data:

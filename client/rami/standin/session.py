@@ -65,6 +65,12 @@ def on_data(request: JobRequest, data: Data) -> JobRequest:
     return request
 
 
+def with_whole_morphology(data: Data) -> Data:
+    """Where a model is left open, `rami` splits morphology by its numbers of states. The other programs do not."""
+    data.no_mkv = data.model in ("", "auto") or data.HasField("model_file")
+    return data
+
+
 Task = tuple[JobRequest, Callable[[Session], None]]
 """The first request of a call, and all its work."""
 
