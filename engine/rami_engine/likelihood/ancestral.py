@@ -61,10 +61,10 @@ class Ancestral(Unit[list[NDArray[np.float64]]]):
             yield Progress()
         if self.root is not None:
             (link, share), topology, halves = self.root, self.fit.topology, []
-            for end, part in (int(topology.back[link]), share), (link, 1 - share):
+            for end, fraction in (int(topology.back[link]), share), (link, 1 - share):
                 # Across the branch cut short, a message arrives as it would at the root.
                 lengths = topology.lengths.copy()
-                lengths[[end, topology.back[end]]] *= part
+                lengths[[end, topology.back[end]]] *= fraction
                 likelihood.set_tree(replace(topology, lengths=lengths))
                 halves += arriving(end, 1)
             combine(nodes - 1, halves)

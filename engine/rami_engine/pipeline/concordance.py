@@ -1,7 +1,7 @@
 """Concordance factors on a tree: how many genes and sites agree with each branch, and which do not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -108,7 +108,7 @@ class Concordance:
             labels[node] = "/".join(filter(None, [labels[node], *factors]))
         newick = write_newick(Tree(self.tree.parents, self.tree.lengths, tuple(labels)))
         keys = ("branch", *_GENE_KEYS, "decisive", *_SITE_KEYS, "decisive_sites", "length", *"abcd", *_DECISIVE_KEYS)
-        rows = (
+        rows: Iterator[dict[str, Any]] = (
             row | dict(zip("abcd", self._clade_cells(branch), strict=True)) for branch, row in enumerate(self.branches)
         )
         cells = ([round(row[key], 6) if isinstance(row[key], float) else row[key] for key in keys] for row in rows)

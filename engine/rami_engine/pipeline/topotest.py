@@ -64,7 +64,8 @@ def prepare_topotest(options: TopotestOptions, job: Host) -> Work[_Tested]:
         return choose_route(dataset, models, Asked(representation="dense", search=search, selection=selecting))
 
     # The unconstrained search comes last, and its route is the job's.
-    *_, route = [told(route_of(loaded.models, search), job) for search in searches or [None]]
+    last = searches[-1] if searches else None
+    *_, route = (told(route_of(loaded.models, search), job) for search in (*searches[:-1], last))
 
     def plan() -> Plan[_Tested]:
         models, found = route.models, list[Fit]()
@@ -93,7 +94,7 @@ def prepare_topotest(options: TopotestOptions, job: Host) -> Work[_Tested]:
             sites=dataset.sites,
             fit_each=options.fit_each,
         )
-        return route_of(models, searches[-1] if searches else None).after(route), fits, tests
+        return route_of(models, last).after(route), fits, tests
 
     def finish(outcome: _Tested) -> Output:
         taken, fits, tests = outcome

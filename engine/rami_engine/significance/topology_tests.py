@@ -164,7 +164,7 @@ class CompareTrees(Unit[TopologyTests]):
         rows = np.empty(len(totals), dtype=np.intp)
         rows[tested] = np.arange(len(tested))
         results = {test: found[test][rows[tested_as]] for test in TESTS}
-        tests = TopologyTests(log_likelihoods=totals, tested_as=tested_as, **results)
+        tests = TopologyTests(log_likelihoods=totals, tested_as=tested_as, accuracy=0, **results)
         # Any tree this close might be the best one. Those that a test would reject follow the one that fares best.
         close = totals[tested[0]] - totals < self.accuracy
         if not (doubted := close & ~tests.passes_all).any():
@@ -172,7 +172,9 @@ class CompareTrees(Unit[TopologyTests]):
         leader = np.flatnonzero(close)[np.lexsort((tests.au[close], tests.passes_all[close]))[-1]]
         followed = np.where(np.isin(tested_as, tested_as[doubted]), leader, np.arange(len(totals)))
         for weight in "bp", "elw":
-            results[weight] = np.bincount(tested_as[followed][tested], found[weight], len(totals))[tested_as]
+            results[weight] = np.bincount(tested_as[followed][tested], found[weight], len(totals))[tested_as].astype(
+                float
+            )
         results = {test: values[followed] for test, values in results.items()}
         return TopologyTests(log_likelihoods=totals, tested_as=tested_as[followed], accuracy=self.accuracy, **results)
 
