@@ -127,6 +127,8 @@ def from_entries(
         starts = spans(starts, sizes)
         stops = np.where(masks == UNKNOWN, stops, starts + 1)
     kept = np.flatnonzero(masks != 1 << reference[starts])
+    # NumPy sorts 16 bits in linear time. Entries mostly come by site or by taxon, so little is left for the second sort.
+    kept = kept[np.argsort(owners[kept].astype(np.uint16), kind="stable")] if taxa <= 1 << 16 else kept
     kept = kept[np.argsort(owners[kept].astype(np.int64) << 32 | starts[kept], kind="stable")]
     owners, starts, stops, masks = owners[kept], starts[kept], stops[kept], masks[kept]
     opens = np.ones(len(masks) + 1, np.bool_)

@@ -128,7 +128,12 @@ def with_shared_contigs(files: Sequence[Samples]) -> tuple[list[Samples], dict[s
             if not lengths.get(name):
                 lengths[name], told_by[name] = length, file.source
         table = np.array([numbers.setdefault(name, len(numbers)) for name in file.contigs], np.int64) << POSITION_BITS
-        renumbered.append(_moved(file, lambda places, table=table: table[places >> POSITION_BITS] | places & _WITHIN))
+        is_same = np.array_equal(table >> POSITION_BITS, np.arange(len(table)))
+        renumbered.append(
+            file
+            if is_same
+            else _moved(file, lambda places, table=table: table[places >> POSITION_BITS] | places & _WITHIN)
+        )
     return renumbered, lengths
 
 

@@ -5,6 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +110,8 @@ def stated_end(position: int, alternatives: str, info: str) -> int:
 def _numbered(blocks: Iterable[str], source: str) -> Iterator[tuple[int, str]]:
     number = 0
     for block in blocks:
-        for line in block.removesuffix("\n").split("\n"):
+        lines = block.split("\n")
+        for line in lines if lines[-1] else lines[:-1]:
             number += 1
             if len(line) > 1 << 20:
                 memory_limit.check(_BYTES_PER_CELL * sum(map(line.count, "\t ,:/|")), source)
@@ -147,7 +149,9 @@ class _Format:
         # Without a depth, the alleles' depths or else a quality of 0 tell that there were no reads.
         self.depths = [key for key in ("DP", "MIN_DP") if key in keys] or [k for k in ("AD", "GQ") if k in keys][:1]
         empty = "|".join(f"{self._before(key)}0(?:,0)*+(?![^:\t])" for key in self.depths)
-        self._first = re.compile(f"\t((?={empty})[^:\t]*+{NO_READS}|[^:\t]*+)" if empty else "\t([^:\t]*+)")
+        # This test is quicker, as it lets a field run into the next sample's, and few calls pass it.
+        likely = "|".join(self._before(key).replace("\t]*", "]{0,4000}") + "0" for key in self.depths)
+        self._first = re.compile("\t(" + f"(?={likely})(?={empty})[^:\t]*+{NO_READS}|" * bool(empty) + "[^:\t]*+)")
         self._empty = re.compile(f"\t({empty})?")
 
     def _before(self, key: str) -> str:
@@ -190,18 +194,15 @@ class _Reader:
 
     def read(self, record: str) -> None:
         record = record if "\t" in record else "\t".join(record.split())
-        if (count := record.count("\t") + 1) != (expected := _FIXED_COLUMNS + len(self.names)):
-            raise self.fault(
-                f"the record has {counted(count, 'column')}, but the header has {expected:,}."
-                + " Is the file truncated?" * (count < expected)
-            )
-        contig, written, _, bases, alternatives, _, status, info, keys, samples = record.split("\t", _FIXED_COLUMNS)
+        if len(fields := record.split("\t", _FIXED_COLUMNS)) <= _FIXED_COLUMNS:
+            self._check_columns(len(fields))
+        contig, written, _, bases, alternatives, _, status, info, keys, samples = fields
         if not (written.isdecimal() and len(written) < 12):
             raise self.fault(f"POS is {shown(written, 30)}, not a position from 1.")
         contig, position = contig.rstrip(), int(written) - 1
         origin, length = self.contigs.seen.get(contig) or self.contigs.find(contig, f"{self.source}, line {self.line}")
         if position < 0 or (position == length and (bases in ".Nn" or "[" in alternatives or "]" in alternatives)):
-            self.left_out[_TELOMERE] += 1
+            self._leave_out(_TELOMERE, record)
             return
         start, columns, format, called = origin + position, "\t" + samples, _format(keys), None
         if keys == "AB" and not re.search("[0-9]", samples):
@@ -223,14 +224,16 @@ class _Reader:
         status = status.upper()
         if status not in _PASSED and status not in _REJECTED:
             if not (is_block or alternatives == "."):
-                self.left_out[_FILTERED] += 1
+                self._leave_out(_FILTERED, record)
                 return
+            self._check_columns(record.count("\t") + 1)
             called = [_FAILED] * len(self.names)
         elif called is None:
             if "GT" not in format.keys and not (is_block and format.depths):
-                self.left_out[_NO_GENOTYPE] += 1
+                self._leave_out(_NO_GENOTYPE, record)
                 return
             called = self._genotypes(format, columns, info)
+        self._check_columns(_FIXED_COLUMNS + len(called))
         if alleles.has_indel:
             self.left_out[_INDEL] += 1
         self.has_blocks |= is_block
@@ -244,6 +247,17 @@ class _Reader:
                 if len(own) < (stop := min(one, length - position)):
                     some = called if len(distinct) == 1 else _of_size(called, sizes, one)
                     self._add(start + len(own), start + stop, alleles.beyond.kind, 0, alleles.beyond, some)
+
+    def _check_columns(self, count: int) -> None:
+        if count != (expected := _FIXED_COLUMNS + len(self.names)):
+            raise self.fault(
+                f"the record has {counted(count, 'column')}, but the header has {expected:,}."
+                + " Is the file truncated?" * (count < expected)
+            )
+
+    def _leave_out(self, kind: str, record: str) -> None:
+        self._check_columns(record.count("\t") + 1)
+        self.left_out[kind] += 1
 
     def _masks(self, bases: str, contig: str, position: int) -> bytes:
         """Of REF, which must be the reference's."""
@@ -307,7 +321,7 @@ class _Reader:
     def _add(self, start: int, stop: int, kind: int, base: int, segment: Segment, called: list[str]) -> None:
         calls = genotypes(segment.meanings, segment.missing, self.missing_as_reference)
         try:
-            self.calls.add(start, stop, kind, base, self.line, map(calls.__getitem__, called))
+            row = itemgetter(*called)(calls) if len(called) > 1 else [calls[called[0]]]
         except KeyError as error:
             raise self.fault(
                 f"sample {shown(self.names[called.index(error.args[0])])} has the genotype "
@@ -315,6 +329,7 @@ class _Reader:
                 + " Is the file truncated?"
                 * (called[-1] == error.args[0] and called[-1][-1:] in "/|")
             ) from None
+        self.calls.add(start, stop, kind, base, self.line, row)
 
     def columns(self) -> Columns:
         """The sites of the substitutions, and of the records with no variant, unless they only anchor an indel."""
@@ -341,9 +356,14 @@ class _Reader:
     def unasked(self, entries: Entries) -> Iterator[str]:
         """Of a file that was merged from lists of each sample's variants."""
         sites = np.unique(np.asarray(self.calls.starts)[np.asarray(self.calls.kinds) & SUBSTITUTED > 0])
-        cells = np.searchsorted(sites, entries.stops) - np.searchsorted(sites, entries.starts)
-        unknown, same = int(cells[entries.masks == UNKNOWN].sum()), len(sites) * len(self.names) - int(cells.sum())
-        if unknown > _MISSING_PER_REFERENCE * same and len(self.names) > 1 and not self.missing_as_reference:
+        if len(self.names) == 1 or self.missing_as_reference or not len(sites):
+            return
+        gaps = entries.masks == UNKNOWN
+        unknown = int(
+            (np.searchsorted(sites, entries.stops[gaps]) - np.searchsorted(sites, entries.starts[gaps])).sum()
+        )
+        same = len(sites) * len(self.names) - unknown - int(np.count_nonzero(~gaps))
+        if unknown > _MISSING_PER_REFERENCE * same:
             yield (
                 f"{self.source} has {counted(unknown, 'missing call')} and {same or 'no'} of the reference, as when "
                 "files that list only each sample's variants are merged. Missing calls are unknown, so they separate "

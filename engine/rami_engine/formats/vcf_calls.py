@@ -5,8 +5,9 @@ alleles. A deleted base is unknown. Otherwise the sample has every base that a c
 chromosomes, the rest have the reference, unless they have `*` or every record leaves them missing.
 """
 
+import struct
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,25 +42,26 @@ class Calls:
         self.starts, self.stops, self.lines = array("q"), array("q"), array("q")
         self.kinds, self.bases = array("B"), array("B")
         """[segment], in the file's order. The base is that of REF at the segment's start."""
-        self._rows = array("I")
+        self._rows, self._pack = bytearray(), struct.Struct(f"{taxa}I").pack
         self._parts: list[tuple[NDArray[Any], ...]] = []
         self._count = 0
 
-    def add(self, start: int, stop: int, kind: int, base: int, line: int, row: Iterable[int]) -> None:
-        self._rows.fromlist(list(row))
+    def add(self, start: int, stop: int, kind: int, base: int, line: int, row: Sequence[int]) -> None:
+        self._rows += self._pack(*row)
         self.starts.append(start)
         self.stops.append(stop)
         self.kinds.append(kind)
         self.bases.append(base)
         self.lines.append(line)
-        if len(self._rows) >= _BLOCK_CELLS or not len(self.starts) & 0xFFFF:
+        if len(self._rows) >= 4 * _BLOCK_CELLS or not len(self.starts) & 0xFFFF:
             self._flush()
 
     def _flush(self) -> None:
-        block, self._rows = np.asarray(self._rows).reshape(-1, self.taxa), array("I")
-        segments, owners = np.nonzero(block)
+        block, self._rows = np.frombuffer(self._rows, np.uint32).reshape(-1, self.taxa), bytearray()
+        cells = np.flatnonzero(block != 0)
+        segments, owners = np.divmod(cells.astype(np.int32), np.int32(self.taxa))
         first = len(self.starts) - len(block)
-        self._parts.append((owners.astype(np.int32), (segments + first).astype(np.int32), block[segments, owners]))
+        self._parts.append((owners, segments + first, block.take(cells)))
         self._check(len(owners))
 
     def _check(self, more: int) -> None:
@@ -75,8 +77,7 @@ class Calls:
         overlapping = np.searchsorted(np.sort(starts), stops) - np.searchsorted(np.sort(stops), starts, side="right")
         shared = (overlapping > 1)[segments]
         parts = list(self._combined(overlapping > 1, owners[shared], segments[shared], calls[shared]))
-        owners, segments, calls = owners[~shared], segments[~shared], calls[~shared]
-        is_starred = (calls & STAR > 0) & (kinds[segments] & (SUBSTITUTED | STARRED) > 0)
+        is_starred = (calls & STAR > 0) & (kinds & (SUBSTITUTED | STARRED) > 0)[segments]
         masks = _states(
             (calls & BASES).astype(np.uint8),
             calls >> SHARE_SHIFT & WHOLE,
@@ -84,8 +85,9 @@ class Calls:
             doubtful=is_starred | (calls & MISSING > 0),
             deleted=calls & DELETED > 0,
         )
-        owners, segments = owners[masks > 0], segments[masks > 0]
-        return joined([Entries(owners, starts[segments], stops[segments], masks[masks > 0]), *parts])
+        kept = np.flatnonzero((masks > 0) & ~shared)
+        segments = segments[kept]
+        return joined([Entries(owners[kept], starts[segments], stops[segments], masks[kept]), *parts])
 
     def _combined(
         self, chosen: NDArray[np.bool_], owners: NDArray[Any], segments: NDArray[Any], calls: NDArray[Any]
