@@ -19,7 +19,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from rami_engine.scheduling import Scheduler
-from rami_protos import VERSION
+from rami_protos import REQUEST_BYTES, VERSION
 from rami_protos.addresses import unix_address
 from rami_protos.v1 import service_pb2 as pb
 from rami_protos.v1.service_pb2_grpc import add_RamiServicer_to_server
@@ -35,7 +35,11 @@ from rami_server.service import Service
 from rami_server.store.database import Database
 
 _SERVICE = pb.DESCRIPTOR.services_by_name["Rami"].full_name
-_OPTIONS = [("grpc.so_reuseport", 0), ("grpc.http2.min_ping_interval_without_data_ms", 250)]
+_OPTIONS = [
+    ("grpc.so_reuseport", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 250),
+    ("grpc.max_receive_message_length", REQUEST_BYTES),
+]
 _TICK_SECONDS = 0.1
 _LAST_YIELD_SECONDS = 0.2
 _SWITCH_SECONDS = 0.001

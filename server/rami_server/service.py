@@ -37,6 +37,8 @@ _SLOW_THREADS = _QUICK_THREADS = 4
 _WATCH_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 0.5
 _EVENTS_IN_A_MESSAGE = 200
+_EVENT_BYTES = 16_000
+"""So that a message of events stays under the 4 MiB that a client takes by default. The log has each one whole."""
 _INPUTS_IN_A_MESSAGE = 2000
 
 
@@ -151,7 +153,7 @@ class Service(RamiServicer):
                     events = job.events[start : start + _EVENTS_IN_A_MESSAGE]
                 more = len(events) == _EVENTS_IN_A_MESSAGE
                 if events or ended or time.monotonic() - sent_at > _HEARTBEAT_SECONDS:
-                    named = (event._replace(message=names.put_in(event.message)) for event in events)
+                    named = (event._replace(message=_cut(names.put_in(event.message))) for event in events)
                     await context.write(
                         pb.WatchResponse(job=message, events=[pb.Event(**event._asdict()) for event in named])
                     )
@@ -294,6 +296,11 @@ class Service(RamiServicer):
 
 def _on(threads: ThreadPoolExecutor, function: Callable[..., Answer], *arguments: Any) -> Awaitable[Answer]:
     return asyncio.wrap_future(threads.submit(function, *arguments))
+
+
+def _cut(message: str) -> str:
+    encoded = message.encode()
+    return message if len(encoded) <= _EVENT_BYTES else encoded[:_EVENT_BYTES].decode(errors="ignore") + "..."
 
 
 def _chunks(chunk: pb.ResultChunk, files: dict[str, bytes], inputs: list[str]) -> Iterator[pb.ResultChunk]:

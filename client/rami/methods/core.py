@@ -16,7 +16,7 @@ from rami.transport.caller import Caller
 from rami.transport.connection import Connection, Lost, NoDaemon, UnknownFile
 from rami.transport.endpoints import Endpoint, PrivateDaemon, RemoteDaemon, SharedDaemon
 from rami.transport.home import Home
-from rami_protos import CHUNK_BYTES
+from rami_protos import CHUNK_BYTES, REQUEST_BYTES
 from rami_protos.files import files_in
 from rami_protos.v1 import service_pb2 as pb
 from rami_protos.v1.request_pb2 import JobRequest
@@ -24,6 +24,7 @@ from rami_protos.v1.request_pb2 import JobRequest
 OnProgress = Callable[[pb.WatchResponse], None]
 
 _INLINE_BYTES = 3 * CHUNK_BYTES
+_INLINE_BYTES_PER_FILE = 1 << 12
 _REMEMBERED_BYTES = 1 << 14
 _SUBMISSIONS = 3
 
@@ -234,9 +235,9 @@ class Core:
         # From before the daemon's clock starts, so that no limit passes there first.
         caller.deadline = time.monotonic() + (message.time_limit_seconds or math.inf)
         caller.file_names = [os.path.basename(file.name) for file in files_in(request)]
-        room, left_out, sent = _INLINE_BYTES, {}, set()
-        # With thousands of files, their names and hashes take much of a message.
-        room -= sum(2 * len(file.name) + 80 for file in files_in(request))
+        # Small files go along, since thousands of uploads would take minutes.
+        room = min(_INLINE_BYTES + _INLINE_BYTES_PER_FILE * len(caller.file_names), REQUEST_BYTES // 2)
+        left_out, sent = {}, set()
         for file, original in zip(files_in(message.request), files_in(request), strict=True):
             if file.HasField("content"):
                 content = file.content
@@ -248,6 +249,8 @@ class Core:
                 file.ClearField("content")
                 file.sha256 = digest
             left_out[file.sha256] = original
+        if message.ByteSize() > REQUEST_BYTES:
+            raise LimitError(f"{len(caller.file_names):,} files are more than one request can name. Join them first.")
         try:
             job = self._call("Submit", message)
         except UnknownFile:

@@ -30,7 +30,7 @@ class File(_message.Message):
     sha256: _builtins.str
     """64 lower-case hex digits."""
     content: _builtins.bytes
-    """A whole request must stay under 4 MiB, so upload larger files first."""
+    """A whole request must stay under 256 MiB, so upload larger files first."""
     def __init__(
         self,
         *,
