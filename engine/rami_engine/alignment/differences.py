@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import memory_limit
 from rami_engine.plain import plain
 
 UNKNOWN = 15
@@ -57,6 +58,7 @@ class Differences:
 
     def expand(self, sites: NDArray[np.integer]) -> NDArray[np.uint32]:
         """[taxon, site]. The masks at `sites`, which ascend."""
+        memory_limit.check(4 * self.taxa * len(sites))
         matrix = np.empty((self.taxa, len(sites)), np.uint32)
         matrix[:] = np.uint32(1) << self.reference[sites]
         starts, stops, owners = np.searchsorted(sites, self.starts), np.searchsorted(sites, self.stops), self.owners
@@ -68,6 +70,7 @@ class Differences:
 
     def mask_counts(self, sites: NDArray[np.integer]) -> NDArray[np.int64]:
         """[site, 16]. How many taxa have each mask at `sites`, which ascend."""
+        memory_limit.check(4 * 16 * 8 * len(sites) + 40 * len(self.masks))
         starts, stops = np.searchsorted(sites, self.starts), np.searchsorted(sites, self.stops)
         cells = 16 * (len(sites) + 1)
         opened, closed = (np.bincount(16 * ends + self.masks, minlength=cells) for ends in (starts, stops))
@@ -91,6 +94,7 @@ class Differences:
 
     def site_patterns(self) -> NDArray[np.int32]:
         """[site]. Equal columns get one number, in order of appearance. They are told apart by a 64-bit hash."""
+        memory_limit.check(70 * self.sites + 40 * len(self.masks))
         random = np.random.default_rng(0)
         by_taxon, by_mask = (random.integers(0, 1 << 64, size, np.uint64) for size in (self.taxa, 16))
         factors = by_taxon[self.owners]
@@ -127,7 +131,7 @@ def from_entries(
         starts = spans(starts, sizes)
         stops = np.where(masks == UNKNOWN, stops, starts + 1)
     kept = np.flatnonzero(masks != 1 << reference[starts])
-    # NumPy sorts 16 bits in linear time. Entries mostly come by site or by taxon, so little is left for the second sort.
+    # NumPy sorts 16 bits in linear time. Entries mostly come by site or by taxon, so the second sort has little to do.
     kept = kept[np.argsort(owners[kept].astype(np.uint16), kind="stable")] if taxa <= 1 << 16 else kept
     kept = kept[np.argsort(owners[kept].astype(np.int64) << 32 | starts[kept], kind="stable")]
     owners, starts, stops, masks = owners[kept], starts[kept], stops[kept], masks[kept]

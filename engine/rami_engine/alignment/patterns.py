@@ -8,11 +8,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Characters
 from rami_engine.alignment.dataset import DataType, Partition
 from rami_engine.alignment.differences import UNKNOWN
 
 _BLOCK_CELLS = 1 << 19
+_BYTES_PER_PATTERN = 200
 _MOST_SPELLED_SITES = 30_000_000
 """Weights and constant sites that would take more than this many sites of their own make a matrix instead."""
 
@@ -35,6 +37,8 @@ def _distinct_columns(
         block = np.ascontiguousarray((block if codes is None else codes.take(block)).T)
         columns: list[Any] = block.view(column_type).ravel().tolist()
         site_patterns[start : start + step] = [numbers.setdefault(column, len(numbers)) for column in columns]
+        # The distinct columns are held twice, and then once beside their masks.
+        memory_limit.check(len(numbers) * (taxa * (dtype.itemsize + 4) + _BYTES_PER_PATTERN))
     return np.frombuffer(b"".join(numbers), dtype).reshape(-1, taxa), site_patterns
 
 
@@ -52,6 +56,7 @@ def compress(
     distinct, site_patterns = _distinct_columns(characters, codes.astype(characters.dtype))
     patterns, taxa = distinct.shape
     masks: NDArray[Any] = np.empty((taxa, patterns), table.dtype)
+    memory_limit.hold(masks, masks.nbytes)
     step = max(64, _BLOCK_CELLS // taxa)
     for start in range(0, patterns, step):
         masks[:, start : start + step] = meanings.take(distinct[start : start + step].T)

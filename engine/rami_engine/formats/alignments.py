@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment, Characters
 from rami_engine.errors import InputError
 from rami_engine.formats import mega, msf, phylip, tnt, vcf
@@ -19,7 +20,7 @@ from rami_engine.formats.nexus import is_nexus
 from rami_engine.formats.nexus_matrix import read_nexus
 from rami_engine.formats.reference import Reference
 from rami_engine.formats.samples import Samples, stack
-from rami_engine.formats.text import WrongKindOfFile, check_length, decode_text, line_at, text_blocks
+from rami_engine.formats.text import WrongKindOfFile, check_length, decode_text, line_at, parsing_bytes, text_blocks
 from rami_engine.formats.xmfa import is_xmfa, read_xmfa
 from rami_engine.wording import counted, shown
 
@@ -34,6 +35,7 @@ _CLUSTAL = re.compile(r"\s*(CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign)", re.IGNORE
 _FIRST_LINE = re.compile(r"\S.{0,100}")
 _LINE = re.compile(r"\S.*")
 _SEQUENCE = re.compile(r"(?=.*[^\W_])(?:[A-Z0-9?*~!. \t-]++|[acgtun? \t-]++|[A-Za-z0-9?*~!.-]{20,}+)")
+_BYTES_PER_SITE = 30
 _HEAD = 1 << 16
 _MOST_TITLE_LINES = 20
 _LEAST_PADDING = 10
@@ -54,13 +56,13 @@ def read_alignment(
     """
     head, blocks = _head(data, source)
     if samples := _samples(head, blocks, source, reference, missing_as_reference):
-        return stack([samples], source)
+        return stack([samples], source, may_be_empty=fragments)
     if len(head) < LARGE_TEXT:
         return parse_alignment(head, source, fragments=fragments)
     if may_stream and reader_for(head) is read_fasta and (alignment := read_large_fasta(chain([head], blocks), source)):
         return alignment
     del head
-    return parse_alignment(decode_text(data, source), source, fragments=fragments)
+    return parse_alignment(decode_text(data, source, per_mark={}), source, fragments=fragments)
 
 
 def read_samples(data: bytes, source: str, reference: Reference | None, missing_as_reference: bool) -> Samples | None:
@@ -74,6 +76,7 @@ def read_samples(data: bytes, source: str, reference: Reference | None, missing_
 def _head(data: bytes, source: str) -> tuple[str, Iterator[str]]:
     """Enough text to tell the format by, and the blocks that follow it."""
     blocks = text_blocks(data, source)
+    memory_limit.hold(blocks, len(data), source)
     pieces, size, headers = list[str](), 0, 0
     for block in blocks:
         pieces.append(block)
@@ -99,8 +102,21 @@ def _samples(
 
 
 def parse_alignment(text: str, source: str, *, fragments: bool = False) -> Alignment:
-    alignment = _reader(text, source)(text, source)
+    reader = _reader(text, source)
+    size = parsing_bytes(text, _bytes_per_mark(reader, text))
+    memory_limit.check(size, source)
+    alignment = reader(text, source)
+    # The lines stay, for messages.
+    memory_limit.hold(alignment.characters, size + _BYTES_PER_SITE * alignment.sites, source)
     return _resolve_dots(alignment, fragments) if "." in text else alignment
+
+
+def _bytes_per_mark(reader: Reader, text: str) -> dict[str, float]:
+    """As measured. Words are in memory for one sequence of FASTA at a time, and otherwise for one line."""
+    if reader is read_fasta:
+        return {">": 400} | dict.fromkeys("\n \t", 140 / max(text.count(">"), 2))
+    words = dict.fromkeys(" \t", 140 / max(text.count("\n"), 2))
+    return words | ({"\n": 150, ">": 1500} if reader is read_xmfa else {"\n": 450, ";": 200})
 
 
 def _reader(text: str, source: str) -> Reader:
@@ -189,6 +205,7 @@ def _resolve_dots(alignment: Alignment, fragments: bool) -> Alignment:
     dots = characters == ord(".")
     if not dots.any():
         return alignment
+    memory_limit.check(6 * dots.size, alignment.source)
     if fragments or dots[0].any():
         gaps, why = dots, "as in all sequences to place" if fragments else "because the first sequence has dots too"
     else:

@@ -41,9 +41,8 @@ def read_cohort(
             continue
         if files and file.reference is not files[0].reference and _have_one_reference(file, files[0]):
             file = dataclasses.replace(file, reference=files[0].reference)
-        memory_limit.hold(
-            _size(file, is_first=not files or file.reference is not files[0].reference), part.source, "calls"
-        )
+        is_first = not files or file.reference is not files[0].reference
+        memory_limit.hold(file.entries.masks, _size(file, is_first=is_first), part.source)
         files.append(file)
         stems.append(part.name)
     warnings = passed_over(passed, "no alignment")

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment, Region
-from rami_engine.errors import InputError, RamiError
+from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_alignment
 from rami_engine.formats.copies import find_copies
 from rami_engine.formats.fasta import read_headers
@@ -19,7 +20,7 @@ from rami_engine.formats.nexus_sets import with_assumptions
 from rami_engine.formats.partitions import check_disjoint, named_files, nexus_partitions
 from rami_engine.formats.reference import LETTERS, Reference
 from rami_engine.formats.shared_taxa import Names, check_once, check_shared, has_repeats, match_names
-from rami_engine.formats.text import WrongKindOfFile, check_length, text_blocks
+from rami_engine.formats.text import WrongKindOfFile, text_blocks
 from rami_engine.wording import counted, listed, shown
 
 
@@ -55,13 +56,14 @@ def concatenate(parts: Sequence[Part], source: str, *, is_folder: bool, referenc
 def as_loci(parts: Sequence[Part], reference: Reference | None) -> tuple[list[tuple[Part, dict[str, str]]], list[str]]:
     """The files that are no copies, each with the names that change so that all agree; and the warnings.
 
-    Only the names are kept in memory. A faulty file stays, for its own inference to report.
+    Only the names are kept in memory. A faulty file stays, for its own inference to report. One that is too large
+    is refused here, where the budget is known.
     """
 
     def read(index: int) -> Alignment | None:
         try:
             return read_alignment(parts[index].read(), parts[index].source, reference, may_stream=True)
-        except RamiError:
+        except InputError:
             return None
 
     copies, warnings = _copies(parts, read)
@@ -137,6 +139,7 @@ def from_sets(
 def _matrix(alignment: Alignment) -> Alignment:
     if (differences := alignment.differences) is None:
         return alignment
-    check_length(5 * differences.taxa * differences.sites, alignment.source)
+    memory_limit.check((5 * differences.taxa + 16) * differences.sites, alignment.source)
     characters = LETTERS[differences.expand(np.arange(differences.sites))]
+    memory_limit.hold(characters, characters.nbytes, alignment.source)
     return dataclasses.replace(alignment, characters=characters, differences=None, positions=None)

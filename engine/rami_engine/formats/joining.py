@@ -7,14 +7,15 @@ from itertools import accumulate
 
 import numpy as np
 
+from rami_engine import memory_limit
 from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Region
 from rami_engine.formats.partitions import check_disjoint
 from rami_engine.formats.rows import Cells, check_size
-from rami_engine.formats.text import check_length
 from rami_engine.wording import counted, shown
 
 _PUNCTUATION = re.compile(r"[\W_]")
 _LISTED = 10
+_BYTES_PER_SITE = 30
 
 
 def side_by_side(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignment:
@@ -26,10 +27,13 @@ def side_by_side(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignme
     rows = [[numbers.setdefault(name, len(numbers)) for name in part.names] for _, part in parts]
     starts = [0, *accumulate(part.sites for _, part in parts)]
     check_size(len(numbers), starts[-1], source)
-    check_length(len(numbers) * starts[-1], source)
     cells = Cells()
     codes = [[cells.code(members) for members in part.cells] for _, part in parts]
+    size = (len(numbers) * np.dtype(cells.dtype).itemsize + _BYTES_PER_SITE) * starts[-1]
+    # Its patterns take at least as much again.
+    memory_limit.check(2 * size, source)
     characters = np.full((len(numbers), starts[-1]), ord("?"), cells.dtype)
+    memory_limit.hold(characters, size, source)
     weights = np.ones(starts[-1], np.int64) if any(part.weights is not None for _, part in parts) else None
     ordered = np.zeros(starts[-1], np.bool_) if any(part.ordered is not None for _, part in parts) else None
     declared = []

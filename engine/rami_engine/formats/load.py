@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.duplicates import representatives
@@ -42,6 +43,8 @@ class Loaded:
     """The number of columns in the file, with those that are masked."""
     set_aside: Alignment | None = None
     """The sequences that `load` was not asked for."""
+    reading_bytes: int = 0
+    """The least memory budget under which the files are read."""
 
     def site_labels(self, columns: NDArray[np.integer]) -> list[str]:
         """As the user knows these columns: by their positions on the genome, or else counted from 1."""
@@ -102,6 +105,7 @@ def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: An
         alignment.positions,
         alignment.sites,
         set_aside,
+        memory_limit.peak(),
     )
 
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.alignment.differences import from_entries
 from rami_engine.alignment.positions import Positions
@@ -22,7 +21,7 @@ from rami_engine.wording import counted, listed, shown
 _WHOLE_ALIGNMENT = "SEQUENCE"
 """Gubbins' name for the alignment that it was given."""
 _LEAST_TELLING_BASES = 10
-_BYTES_PER_WORD = 300
+_BYTES_PER_MARK = {"\n": 500, "\t": 60} | dict.fromkeys(" ,;", 250)
 
 
 def apply_masks(
@@ -53,13 +52,12 @@ def apply_masks(
 
 def _read(file: Source, alignment: Alignment) -> MaskFile:
     try:
-        text = decode_text(file.content, file.name)
+        text = decode_text(file.content, file.name, per_mark=_BYTES_PER_MARK)
     except WrongKindOfFile as error:
         # A pipeline that found nothing to mask leaves an empty file.
         if not str(error).endswith("is empty."):
             raise
         text = ""
-    memory_limit.check(_BYTES_PER_WORD * (sum(map(text.count, "\n\n ,;")) + text.count("\t") // 3), file.name)
     positions = alignment.positions
     mask = parse_mask(text, file.name, {*positions.contigs, *positions.aliases} if positions else ())
     empty = [stretch for stretch in mask.stretches if stretch.start == stretch.stop]

@@ -146,7 +146,8 @@ def nexus_partitions(
             if loose(name) in named:
                 raise InputError(f"{where}: the CHARSET name {shown(name)} is repeated. Rename one.")
             first, length = (files or {}).get(file, (0, sites))
-            named[loose(name)] = first + read_ranges(ranges, length, where, None if first or file else named)
+            columns = named[loose(name)] = read_ranges(ranges, length, where, None if first or file else named)
+            columns += first
             charsets[loose(name)] = _region(name, named[loose(name)], type, where)
         elif command.keyword == "charpartition":
             charpartitions.append(command)

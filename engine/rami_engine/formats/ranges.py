@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine import memory_limit
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import unquote
 from rami_engine.formats.nexus import QUOTED, loose
@@ -23,7 +24,7 @@ def read_ranges(
     text: str, sites: int, where: str, named: Mapping[str, NDArray[np.int64]] | None = None
 ) -> NDArray[np.int64]:
     """The ascending columns, from 0. `named` holds the sets that may be named, by their `loose` names."""
-    pieces = []
+    pieces, size = [], 0
     for item in _ITEM.finditer(text):
         word = loose(unquote(item[0]))
         if item[1]:
@@ -44,9 +45,14 @@ def read_ranges(
             raise InputError(
                 f"{where}: {shown(item[0])} is neither a range of sites, such as 1-100 or 1-100/3, nor a known set."
             )
+        # Several pieces are joined and sorted.
+        size += pieces[-1].nbytes
+        memory_limit.check(size * (4 if len(pieces) > 1 else 1), where)
     if not pieces:
         raise InputError(f"{where}: no sites are given. Add a range, such as 1-100.")
-    return pieces[0] if len(pieces) == 1 else np.unique(np.concatenate(pieces))
+    columns = pieces[0] if len(pieces) == 1 else np.unique(np.concatenate(pieces))
+    memory_limit.hold(columns, columns.nbytes, where)
+    return columns
 
 
 def write_ranges(columns: NDArray[np.int64]) -> str:

@@ -29,7 +29,7 @@ LETTERS = np.frombuffer(b"?ACMGRSVTWYHKDBN", np.uint8)
 """[mask]."""
 _FIRST_STATE = np.array([max((mask & -mask).bit_length() - 1, 0) for mask in range(16)], np.uint8)
 _HEADER = re.compile(r"^[ \t]*>(.*)", re.MULTILINE)
-_BYTES_PER_ENTRY, _BYTES_PER_SITE, _BYTES_PER_CONTIG = 110, 90, 600
+_BYTES_PER_ENTRY, _BYTES_PER_SITE, _BYTES_PER_CONTIG = 125, 70, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,10 @@ class Reference:
 
 
 def read_reference(file: Source) -> Reference:
-    return parse_reference(decode_text(file.content, file.name), file.name)
+    return parse_reference(decode_text(file.content, file.name, per_mark={">": _BYTES_PER_CONTIG}), file.name)
 
 
 def parse_reference(text: str, source: str) -> Reference:
-    memory_limit.check(_BYTES_PER_CONTIG * text.count(">") + _BYTES_PER_SITE * len(text), source)
     headers = list(_HEADER.finditer(text))
     if not headers or text[: headers[0].start()].strip():
         raise InputError(f'{source}, line 1: a reference must be FASTA, which starts with ">".')
@@ -64,6 +63,7 @@ def parse_reference(text: str, source: str) -> Reference:
             raise stray_error(body, name, source, line_at(text, header.start()))
     starts = np.cumsum([0, *map(len, pieces)])
     check_size(0, int(starts[-1]), source)
+    memory_limit.hold(starts, int(starts[-1]), source)
     return Reference(source, Positions(names, starts), b"".join(pieces))
 
 
@@ -82,6 +82,7 @@ def stray_error(body: str, name: str, source: str, first_line: int) -> InputErro
 
 def against(reference: NDArray[np.uint8], taxa: int, entries: Entries, source: str) -> Differences:
     """As `from_entries`, for a reference of masks. Where that is ambiguous, so is each taxon that says nothing."""
+    check_entries(len(entries.masks), len(reference), source)
     unsure = np.flatnonzero(reference & (reference - 1))
     runs = np.flatnonzero(np.diff(unsure, prepend=-2) > 1)
     runs = np.union1d(runs, np.flatnonzero(np.diff(reference[unsure])) + 1)
@@ -103,6 +104,7 @@ def check_entries(entries: int, sites: int, source: str) -> None:
 
 def genomes(names: tuple[str, ...], differences: Differences, *, source: str, format: str, **others: Any) -> Alignment:
     """An alignment with no matrix. Its characters were checked as they were read, so no message needs their lines."""
+    memory_limit.hold(differences.masks, 9 * len(differences.masks) + 10 * differences.sites + 200 * len(names), source)
     return Alignment(
         source=source,
         format=format,

@@ -55,8 +55,11 @@ class Samples:
     """Whether the file has a record wherever there were reads."""
 
 
-def stack(files: Sequence[Samples], source: str) -> Alignment:
-    """The files have one reference, or none. Those that share a name hold different parts of that sample's genome."""
+def stack(files: Sequence[Samples], source: str, *, may_be_empty: bool = False) -> Alignment:
+    """The files have one reference, or none. Those that share a name hold different parts of that sample's genome.
+
+    `may_be_empty` lets them all be the reference, with no record.
+    """
     numbers: dict[str, int] = {}
     rows = [np.array([numbers.setdefault(name, len(numbers)) for name in file.names], np.int32) for file in files]
     check_size(len(numbers), 0, source)
@@ -65,6 +68,7 @@ def stack(files: Sequence[Samples], source: str) -> Alignment:
     if (reference := files[0].reference) is None:
         files, positions, genome = _on_listed_sites(files)
     else:
+        check_entries(0, len(reference.masks), source)
         positions, genome = reference.positions, np.frombuffer(reference.masks, np.uint8).copy()
         if len(positions.contigs) == 1:
             positions = dataclasses.replace(positions, aliases=tuple({name: 0 for f in files for name in f.contigs}))
@@ -73,7 +77,10 @@ def stack(files: Sequence[Samples], source: str) -> Alignment:
             np.bitwise_and.at(genome, file.columns.places, file.columns.bases)
         genome = np.where(genome, genome, np.frombuffer(reference.masks, np.uint8))
     has_blocks = any(file.has_blocks for file in files)
-    if not (any(file.format == "maple" or len(file.columns.places) for file in files) or (has_blocks and reference)):
+    if not (
+        any(file.format == "maple" or len(file.columns.places) for file in files)
+        or (reference and (has_blocks or may_be_empty))
+    ):
         if has_blocks:
             raise InputError(f"{source} has blocks but no substitution, so it gives no site without --reference.")
         raise InputError(f"{warnings[-1]} None remains." if warnings else f"{source} has no records. Is it truncated?")

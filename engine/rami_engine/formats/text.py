@@ -2,20 +2,23 @@
 
 import codecs
 import io
-import os
 import re
+import sys
 import zlib
-from collections.abc import Iterator
-from itertools import accumulate, chain
+from collections.abc import Iterator, Mapping
+from itertools import accumulate, chain, islice
 from typing import Any, NamedTuple
 
-from rami_engine import limits
+from rami_engine import limits, memory_limit
 from rami_engine.errors import InputError, LimitError
 
 _CHUNK = 1 << 22
-_TRUSTED_BYTES = 1 << 28
+_TRUSTED_BYTES = 1 << 26
 _MOST_LAYERS = 3
-_MEMORY_PER_BYTE = 8
+_COPIES = 3
+"""How often a text is in memory while it is unpacked and decoded, or taken apart."""
+_BYTES_PER_MARK = {"\n": 450, ",": 120, " ": 60, "\t": 60}
+"""What a reader makes of each line, cell and word."""
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "xz": rb"\xfd7zXZ\x00"}
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or an Office document. Unpack it, or save it as plain text",
@@ -49,9 +52,7 @@ class WrongKindOfFile(InputError):
 def check_length(size: int, source: str) -> None:
     if size > limits.DECOMPRESSED_BYTES:
         raise LimitError(f"{source} holds more than the limit of {limits.DECOMPRESSED_BYTES:,} bytes of text.")
-    most = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _MEMORY_PER_BYTE
-    if size > most:
-        raise LimitError(f"{source} holds more than {most:,} bytes of text, the limit for this machine's memory.")
+    memory_limit.check(_COPIES * size, source)
 
 
 def _chunks(data: bytes, source: str) -> Iterator[bytes]:
@@ -140,26 +141,35 @@ def _tidy(text: str, source: str, lines_before: int = 0) -> str:
     return text
 
 
-def decode_text(data: bytes, source: str) -> str:
-    """The unpacked, decoded text, with every line ended by a line feed alone."""
+def parsing_bytes(text: str, per_mark: Mapping[str, float]) -> int:
+    """The memory for a text and what is made of it. A Python object for each line can take far more than the text."""
+    return _COPIES * sys.getsizeof(text) + int(sum(size * text.count(mark) for mark, size in per_mark.items()))
+
+
+def decode_text(data: bytes, source: str, *, per_mark: Mapping[str, float] = _BYTES_PER_MARK) -> str:
+    """The unpacked, decoded text, with every line ended by a line feed alone, if there is memory to parse it."""
     check_length(len(data), source)
     if _compression(data):
         data = _decompress(data, source)
     _refuse_foreign(data, source)
     encoding = _wide_encoding(data)
+    if not data.isascii():
+        # One character beyond Latin-1 widens them all.
+        memory_limit.check((5 if re.search(rb"[\xf0-\xf4]", data) else 3) * 2 * len(data), source)
     try:
         text = _tidy(data.decode(encoding) if encoding else _narrow_text(data), source)
     except UnicodeDecodeError:
         raise _damaged(encoding or "", source) from None
     if not text or text.isspace():
         raise WrongKindOfFile(f"{source} is empty.")
+    memory_limit.check(parsing_bytes(text, per_mark), source)
     return text
 
 
 def text_blocks(data: bytes, source: str) -> Iterator[str]:
     """As `decode_text`, in blocks of whole lines, so that the text is never held whole."""
     decoder, encoding = None, None
-    pending, size, lines = list[bytes](), 0, 0
+    pending, size, blocks = list[bytes](), 0, 0
     for chunk in chain(_chunks(data, source), [b""]):
         is_last = not chunk
         if not size:
@@ -182,9 +192,13 @@ def text_blocks(data: bytes, source: str) -> Iterator[str]:
                 # Before more of so long a line is held, the whole must be known to fit.
                 for total in accumulate(map(len, _chunks(data, source))):
                     check_length(total, source)
-        elif block := _tidy(_narrow_text(b"".join([*pending, chunk if is_last else chunk[:end]])), source, lines):
-            yield block
-            lines += block.count("\n")
+            check_length((len(pending) - 1) * _CHUNK, source)
+        elif block := _narrow_text(b"".join([*pending, chunk if is_last else chunk[:end]])):
+            # Lines are counted only for the message about a zero byte, since that takes time.
+            before = islice(text_blocks(data, source), blocks) if "\0" in block else ()
+            if block := _tidy(block, source, sum(text.count("\n") for text in before)):
+                yield block
+                blocks += 1
         if end:
             pending = [chunk[end:]]
 

@@ -358,14 +358,13 @@ class _Reader:
         sites = np.unique(np.asarray(self.calls.starts)[np.asarray(self.calls.kinds) & SUBSTITUTED > 0])
         if len(self.names) == 1 or self.missing_as_reference or not len(sites):
             return
-        gaps = entries.masks == UNKNOWN
-        unknown = int(
-            (np.searchsorted(sites, entries.stops[gaps]) - np.searchsorted(sites, entries.starts[gaps])).sum()
-        )
-        same = len(sites) * len(self.names) - unknown - int(np.count_nonzero(~gaps))
-        if unknown > _MISSING_PER_REFERENCE * same:
+        gaps, cells = entries.masks == UNKNOWN, np.ones(len(entries.masks), np.int64)
+        cells[gaps] = np.searchsorted(sites, entries.stops[gaps]) - np.searchsorted(sites, entries.starts[gaps])
+        same = len(sites) - np.bincount(entries.owners, cells, len(self.names)).astype(np.int64)
+        # A sample that is the reference itself must not hide it.
+        if (unknown := int(cells[gaps].sum())) > _MISSING_PER_REFERENCE * len(same) * np.median(same):
             yield (
-                f"{self.source} has {counted(unknown, 'missing call')} and {same or 'no'} of the reference, as when "
+                f"{self.source} has {counted(unknown, 'missing call')} and {same.sum():,} of the reference, as when "
                 "files that list only each sample's variants are merged. Missing calls are unknown, so they separate "
                 "no samples. If they stand for the reference, give --missing-as-reference."
             )

@@ -30,7 +30,7 @@ from rami_engine.formats.vcf_alleles import (
 )
 
 _BLOCK_CELLS = 1 << 19
-_BYTES_PER_SEGMENT, _BYTES_PER_CALL = 200, 70
+_BYTES_PER_SEGMENT, _BYTES_PER_CALL = 200, 140
 """At the peak, when the calls are resolved."""
 
 

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+from rami_engine import memory_limit
 from rami_engine.alignment.dataset import DataType
 from rami_engine.library.blas import serial_blas
 from rami_engine.library.result import Result, Update
@@ -97,7 +98,8 @@ class Session:
 
     def run(self, prepare: Callable[[Host], Work[Any]]) -> Result:
         with serial_blas():
-            work, complete = prepare(self), True
+            with memory_limit.within(self.memory_budget):
+                work, complete = prepare(self), True
             try:
                 outcome = work.plan and self._follow(work, work.plan, self._deadline if work.wrap_up else math.inf)
             except _OutOfTime:

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from rami_engine import memory_limit
 from rami_engine.alignment.characters import to_characters
 from rami_engine.alignment.composition import describe_composition
 from rami_engine.alignment.dataset import Dataset
@@ -22,10 +23,15 @@ from rami_engine.route.tuning import Tuning
 from rami_engine.scheduling.resources import describe_bytes
 from rami_options.inference import CheckOptions, InferOptions
 
+_BYTES_PER_REDUCED_CELL = 5
+"""The reduced alignment is a whole matrix, as text, also where the data are held as differences."""
+
 
 def prepare_check(options: CheckOptions, job: Host, tuning: Tuning = Tuning()) -> Work[None]:
     found = begin(dataclasses.replace(options.infer or InferOptions(), data=options.data), job, tuning)
     loaded = found.loaded
+    if options.reduce:
+        memory_limit.check(_BYTES_PER_REDUCED_CELL * loaded.dataset.taxa * loaded.dataset.sites, "for --reduce")
 
     def finish(_: None) -> Output:
         summary = summarise(loaded.dataset)
@@ -35,7 +41,10 @@ def prepare_check(options: CheckOptions, job: Host, tuning: Tuning = Tuning()) -
         if need.least > budget:
             job.warn(f"The inference needs {describe_bytes(need.least)}, and the budget is {describe_bytes(budget)}.")
         summary |= {"format": loaded.format, "route": found.route.summary()}
-        summary |= {"memory_bytes": process_memory(found, need), "least_memory_bytes": need.least}
+        summary |= {
+            "memory_bytes": process_memory(found, need),
+            "least_memory_bytes": max(need.least, loaded.reading_bytes),
+        }
         summary["composition"] = describe_composition(loaded.dataset)
         return Output(summary, _reduced(loaded) if options.reduce else {})
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from rami_engine import memory_limit
 from rami_engine.alignment import Dataset, DataType
 from rami_engine.scheduling import Scheduler
 from rami_engine.work import Value
@@ -44,7 +45,8 @@ class Context:
 
     def prepare(self) -> Work[Any]:
         kind = self._job.row.kind
-        return kinds.prepare(kind, getattr(with_aliases(self._job.request), kind), self)
+        with memory_limit.within(self.memory_budget):
+            return kinds.prepare(kind, getattr(with_aliases(self._job.request), kind), self)
 
     def move_to(self, job: Job) -> None:
         """What the work says from now on goes into this job's log."""

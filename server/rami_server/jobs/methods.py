@@ -9,6 +9,7 @@ from rami_engine.errors import InputError
 from rami_engine.plain import decode, encode
 from rami_engine.scheduling import Checkpoint
 
+_READING = "the reading of alignments has been corrected, and morphology gets Mkv"
 CHANGES: dict[str, tuple[str, ...]] = {
     "infer": (
         "the searches, model selection, branch support and the kh-mult rule have changed",
@@ -23,7 +24,9 @@ CHANGES: dict[str, tuple[str, ...]] = {
     "consensus": ("the trees' weights have come to count",),
     "support": ("the trees' weights have come to count",),
     "distance": ("the JSON has gained the counts of shared taxa",),
-    "difficulty": ("the parsimony trees and the exact label have changed",),
+    "difficulty": ("the parsimony trees and the exact label have changed", _READING),
+    "check": (f"{_READING}, and the JSON has gained the route and the whole job's memory",),
+    **dict.fromkeys(("starts", "resample", "simulate", "assess"), (_READING,)),
 }
 """By kind, why each version from 2 on differs from the one before."""
 CHANGES["loci"] = CHANGES["infer"][1:]  # A locus is an inference, and this kind began with version 2 of that.

@@ -321,6 +321,7 @@ def test_a_file_that_is_counted_first_is_still_read(monkeypatch):
 
 
 def test_a_file_too_large_for_the_memory(monkeypatch):
-    monkeypatch.setattr(text_module.os, "sysconf", lambda name: 16)
-    with pytest.raises(LimitError, match="memory"):
+    monkeypatch.setattr("rami_engine.memory_limit._MACHINE_BYTES", 256)
+    monkeypatch.setattr("rami_engine.memory_limit._ALWAYS_ALLOWED", 0)
+    with pytest.raises(LimitError, match=r"memory.*this machine's"):
         read(FASTA)

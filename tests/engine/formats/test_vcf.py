@@ -2,6 +2,8 @@
 
 import pytest
 
+from rami_engine.formats.alignments import read_alignment
+from rami_engine.formats.reference import read_reference
 from rami_engine.formats.text import Source
 from tests.reading import read, refused, rows_of
 
@@ -81,6 +83,11 @@ def test_records_that_say_nothing_of_a_base_are_counted():
     loaded = read(vcf(SNP, *nothing), reference=REFERENCE)
     assert differences(loaded) == "G........... ............"
     assert "2 records at telomeres and 2 records with no GT left out" in loaded.warnings[0]
+
+
+def test_a_query_with_no_record_is_the_reference():
+    queries = read_alignment(vcf().encode(), "new.vcf", read_reference(REFERENCE), fragments=True)
+    assert (queries.names, queries.sites, len(queries.differences.masks)) == (("a", "b"), len(GENOME), 0)
 
 
 def test_blocks_add_no_site_without_a_reference():
