@@ -1,56 +1,61 @@
-"""Times reading and compressing a FASTA alignment, as it is and at ten times the sites or the taxa.
+"""For every reader, how its processor time and its peak of memory grow when the input is ten times as large.
 
-Usage: scripts/benchmark reading ALIGNMENT.fasta
+Usage: scripts/benchmark reading [WORD...]
+With words, only the cases whose names hold one of them. The exit code is 1 if any ratio is above twelve.
 """
 
+import gc
 import sys
 import time
 import tracemalloc
-from pathlib import Path
 
-import numpy as np
-
-from rami_engine.formats.alignments import read_alignment
-from rami_engine.formats.fasta import write_fasta
-from rami_engine.formats.load import load
+from benchmarks._readings import CASES, Read
 
 FACTOR = 10
-RUNS = 2
+MOST = 12
+ROUNDS = (2, 5)
+"""A case that is still above the bound is timed again, since other processes only ever add to a time."""
 
 
-def measure(label: str, data: bytes) -> tuple[float, int]:
-    """The best time of a few runs, and the peak of memory allocated beyond the file's bytes."""
-    seconds = []
-    for _ in range(RUNS):
-        start = time.perf_counter()
-        load(data)
-        seconds.append(time.perf_counter() - start)
+def seconds(read: Read, calls: int) -> float:
+    """Of one call. The results are kept, so that ten small calls fill as much fresh memory as one large call does."""
+    # The collector must not walk through the inputs of all the cases.
+    gc.collect()
+    gc.freeze()
+    start = time.process_time()
+    results = [read() for _ in range(calls)]
+    return (time.process_time() - start) / len(results)
+
+
+def peak(read: Read) -> int:
+    """What is allocated beyond the file's bytes."""
     tracemalloc.start()
-    dataset = load(data).dataset
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    print(
-        f"{label:10} {len(data) / 1e6:6.1f} MB {dataset.taxa:6} taxa {dataset.sites:9} sites "
-        f"{dataset.patterns:9} patterns {min(seconds):7.3f} s {peak / 1e6:7.1f} MB at the peak"
-    )
-    return min(seconds), peak
+    try:
+        read()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
-def main() -> None:
-    if len(sys.argv) != 2 or sys.argv[1].startswith("-"):
-        sys.exit(__doc__)
-    path = sys.argv[1]
-    data = Path(path).read_bytes()
-    alignment = read_alignment(data, path)
-    names, characters = alignment.names, alignment.characters
-    # Each copy has its rows shuffled. Side by side, the copies then share few patterns for compression to fold.
-    generator = np.random.default_rng(1)
-    copies = [generator.permutation(characters) for _ in range(FACTOR)]
-    more_names = [f"{copy}_{name}" for copy in range(FACTOR) for name in names]
-    seconds, peak = measure("as it is", data)
-    for label, text in (
-        ("sites", write_fasta(names, np.hstack(copies))),
-        ("taxa", write_fasta(more_names, np.vstack(copies))),
-    ):
-        large_seconds, large_peak = measure(f"{label} x {FACTOR}", text.encode())
-        print(f"{'':10} time x {large_seconds / seconds:.1f}, memory x {large_peak / peak:.1f}")
+def times(usual: Read, large: Read) -> tuple[float, float]:
+    best = (float("inf"), float("inf"))
+    for done in range(1, ROUNDS[1] + 1):
+        best = min(best[0], seconds(usual, FACTOR)), min(best[1], seconds(large, 1))
+        if done >= ROUNDS[0] and best[1] <= MOST * best[0]:
+            break
+    return best
+
+
+def main() -> str | None:
+    words = [word.lower() for word in sys.argv[1:]]
+    names = [name for name in CASES if not words or any(word in name.lower() for word in words)]
+    if not names:
+        return __doc__
+    print(f"{'':24}{'usual ms':>9}{'usual MB':>9}{'time x':>9}{'memory x':>9}")
+    over = []
+    for name in names:
+        usual, large = CASES[name](1), CASES[name](FACTOR)
+        (short, long), little, much = times(usual, large), peak(usual), peak(large)
+        print(f"{name:24}{short * 1e3:9.1f}{little / 1e6:9.1f}{long / short:9.1f}{much / little:9.1f}", flush=True)
+        over += [name] * (max(long / short, much / little) > MOST)
+    return f"Above {MOST}: {'; '.join(over)}." if over else None

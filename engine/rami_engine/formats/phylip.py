@@ -173,7 +173,7 @@ def _fits(
     lines: Sequence[_Line], taxa: int, sites: int, attempts: list[list[Row]], *, whole: bool
 ) -> dict[Layout, list[Row]]:
     """The rows of each layout that has the header's counts, in all the lines or in their first. Others are attempts."""
-    fitting = {}
+    fitting: dict[Layout, list[Row]] = {}
     for layout in (_interleaved, _sequential) if len(lines) > taxa else (_one_line_each,):
         for naming in (_relaxed, _strict, _spaced):
             end = len(lines) if whole else _matrix_lines(lines, taxa, sites, layout, naming)

@@ -57,7 +57,8 @@ def read_ranges(
 
 def write_ranges(columns: NDArray[np.int64]) -> str:
     """Ascending columns from 0, as ranges from 1."""
-    return ", ".join(min(map(list, _spellings(columns + 1)), key=len))
+    spellings = [list(pieces) for pieces in _spellings(columns + 1)]
+    return ", ".join(min(spellings, key=lambda pieces: len(pieces)))
 
 
 def shown_ranges(columns: NDArray[np.int64]) -> str:

@@ -66,7 +66,7 @@ def respell(
     new = Cells()
     table = [ord(spelling.get(chr(code), chr(code))) for code in range(FIRST_CELL_CODE)]
     table += [new.code("".join(sorted({spelling.get(member, member) for member in cell}))) for cell in cells]
-    return np.array(table, characters.dtype)[characters], tuple(new)
+    return np.array(table, new.dtype)[characters], tuple(new)
 
 
 def check_size(taxa: int, sites: int, source: str) -> None:
