@@ -114,7 +114,7 @@ def placing(folder: Path, alignment: Path, inferred: dict[str, Any], seconds: fl
 
 
 def simulate(path: Path, count: int) -> None:
-    """In MAPLE's format, so that no matrix is ever held.
+    """In MAPLE's format, so that no matrix is ever pinned.
 
     Each genome descends from a random earlier one by 2 mutations on average, at sites whose rates follow a gamma of
     shape 0.5. All have ragged ends, and a third have an unknown stretch.

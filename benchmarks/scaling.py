@@ -16,7 +16,8 @@ from typing import Any
 from benchmarks._lock import sampling
 from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
-from rami_engine.pipeline import infer, models
+from rami_engine.pipeline import models
+from rami_engine.pipeline.inference import plan as infer
 from rami_engine.scheduling.recording import Recording
 from rami_engine.scheduling.replay import Cluster, Forecast, replay
 from rami_engine.scheduling.resources import bind_blas, memory_budget

@@ -15,11 +15,11 @@ from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.likelihood.optimise import smooth
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.search.options import Searched
-from rami_engine.support.branches import BranchSupport
-from rami_engine.support.exploration import Climb, disturb
 from rami_engine.support.options import SupportOptions
 from rami_engine.support.plan import estimate_support
 from rami_engine.support.summary import compare_searches
+from rami_engine.support.tree_sets.branches import BranchSupport
+from rami_engine.support.ufboot.exploration import Climb, disturb
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.polytomies import inner_links
 from rami_engine.work.plan import execute, finish

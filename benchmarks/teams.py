@@ -16,7 +16,7 @@ from typing import Any
 from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.pipeline.inference import begin
+from rami_engine.pipeline.inference.state import begin
 from rami_engine.search.starts import MakeStart
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace

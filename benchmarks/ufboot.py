@@ -11,8 +11,8 @@ from benchmarks._support import BENCHMARK, Analysis, iqtree, quick_dna
 from rami_engine.likelihood.neighbours import fit_neighbours
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
-from rami_engine.support.contenders import TIE
 from rami_engine.support.options import SupportOptions
+from rami_engine.support.ufboot.contenders import TIE
 from rami_engine.work.plan import finish
 
 

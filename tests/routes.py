@@ -4,7 +4,7 @@ import dataclasses
 
 from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
-from rami_engine.pipeline.study import prepare_study
+from rami_engine.pipeline.loci.study import prepare_study
 from rami_engine.route.tuning import RouteTuning, Tuning
 from rami_engine.search.tuning import RegionTuning
 from rami_options.inference import InferOptions

@@ -8,7 +8,7 @@ import pytest
 
 from rami.errors import InputError
 from rami.requests.loci import loci_request
-from rami_engine.pipeline.locus import InferLocus
+from rami_engine.pipeline.loci.locus import InferLocus
 from rami_engine.work.unit import Workspace
 from rami_protos.v1 import service_pb2 as pb
 from tests.commands.samples import TREE, WRONG_TREE, clades, evolve, fasta, printed_json, read_tree, rf, tip_names

@@ -3,7 +3,7 @@
 import pytest
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.pipeline.locus import InferLocus
+from rami_engine.pipeline.loci.locus import InferLocus
 from rami_engine.plain import decode, encode
 from rami_engine.work import apart
 from rami_engine.work.plan import finish
@@ -34,7 +34,7 @@ def test_a_helper_changes_nothing(pool, monkeypatch):
         assert state and not pool._idle
         steps.close()
         with monkeypatch.context() as patch:
-            patch.delattr("rami_engine.pipeline.locus._follow")
+            patch.delattr("rami_engine.pipeline.loci.locus._follow")
             for start in {}, decode(encode(state)):
                 assert encode(finish(UNIT.run(WORKSPACE, start))) == expected
     finally:

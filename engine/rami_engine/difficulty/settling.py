@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.memory import held_by_regrafts, memory_needed
+from rami_engine.likelihood.memory import memory_needed, pinned_by_regrafts
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
@@ -22,7 +22,7 @@ from rami_engine.work.unit import State, Steps, Unit, Workspace
 
 _LEAST_GAIN = 1e-6
 _MOVES = Moves(name="Tie", radius=5, thorough=True, cutoff=1.0, tolerance=_LEAST_GAIN / 10, least_gain=_LEAST_GAIN)
-_HELD = held_by_regrafts(_MOVES.radius, thorough=True)
+_PINNED = pinned_by_regrafts(_MOVES.radius, thorough=True)
 _MOST_ROUNDS = 6
 _MOST_PASSES = 8
 
@@ -35,7 +35,7 @@ class SettleTies(Unit[Fit]):
     fit: Fit
 
     def memory(self, dataset: Dataset) -> Memory:
-        return memory_needed(dataset, self.fit.models, held=_HELD)
+        return memory_needed(dataset, self.fit.models, pinned=_PINNED)
 
     def run(self, workspace: Workspace, state: State) -> Steps[Fit]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -43,7 +43,7 @@ class SettleTies(Unit[Fit]):
 
         distinct, models, branches = distinct_taxa(workspace, None), self.fit.models, BranchOptions()
         start, reduced = distinct.reduce(self.fit.topology), distinct.workspace(workspace)
-        tree = DenseTree(TreeLikelihood(reduced, start, models, branches, slots_per_taxon=8, held=_HELD))
+        tree = DenseTree(TreeLikelihood(reduced, start, models, branches, slots_per_taxon=8, pinned=_PINNED))
         tree.keep_in(state)
         if "rounds" not in state:
             yield from tree.smooth(state.setdefault("smoothing", {}), epsilon=_LEAST_GAIN, passes=_MOST_PASSES)
@@ -54,8 +54,8 @@ class SettleTies(Unit[Fit]):
                     short_links(tree.topology(), reduced.dataset.sites, branches.minimum),
                     turns(start.taxa),
                 )
-                state["awake"] = (short | short[turn] | short[turn[turn]]).astype(np.int64)
-            yield from tree.sweep(_MOVES, state["sweep"], state["awake"])
+                state["pending"] = (short | short[turn] | short[turn[turn]]).astype(np.int64)
+            yield from tree.sweep(_MOVES, state["sweep"], state["pending"])
             if not state["sweep"]["moves"]:
                 break
             state.update(rounds=state["rounds"] + 1, sweep={})

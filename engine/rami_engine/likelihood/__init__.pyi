@@ -1,1 +1,1 @@
-from .outpost import HoldChunks as HoldChunks
+from .remote import ServeChunks as ServeChunks

@@ -52,26 +52,26 @@ def slot_bytes(partitions: Sequence[Partition], models: Sequence[Model], bits: i
     )
 
 
-def held_by_regrafts(radius: int, *, thorough: bool = False) -> int:
+def pinned_by_regrafts(radius: int, *, thorough: bool = False) -> int:
     """The messages that an SPR round pins: the path to a regraft, and what it takes to score or to fit one there."""
     return radius + (_SPARE_SLOTS if thorough else _SCORING_SLOTS)
 
 
-def least_slots(taxa: int, held: int) -> int:
+def least_slots(taxa: int, pinned: int) -> int:
     """No algorithm pins more: what it holds or works in, and the inputs that wait in `message`."""
-    return min(max(held, _SPARE_SLOTS, taxa.bit_length() + 6), taxa + _SPARE_SLOTS) + taxa.bit_length()
+    return min(max(pinned, _SPARE_SLOTS, taxa.bit_length() + 6), taxa + _SPARE_SLOTS) + taxa.bit_length()
 
 
-def slot_count(taxa: int, size: int, per_taxon: int, budget: int, held: int) -> int:
+def slot_count(taxa: int, size: int, per_taxon: int, budget: int, pinned: int) -> int:
     """How many slots of `size` bytes to keep, for work that could use `per_taxon` for each taxon."""
     wanted = per_taxon * taxa + _SPARE_SLOTS
     if per_taxon > 2:
         wanted = min(wanted, max(_AMPLE_BYTES // size, int(_LEAST_SLOTS_PER_TAXON * taxa)))
     if per_taxon == 4:
         wanted = min(
-            wanted, max(_WALKING_BYTES // size, int(_WALKING_SLOTS_PER_TAXON * taxa) + least_slots(taxa, held))
+            wanted, max(_WALKING_BYTES // size, int(_WALKING_SLOTS_PER_TAXON * taxa) + least_slots(taxa, pinned))
         )
-    return max(least_slots(taxa, held), min(wanted, budget // size - 2))
+    return max(least_slots(taxa, pinned), min(wanted, budget // size - 2))
 
 
 def bytes_beside_slots(partitions: Sequence[Partition], models: Sequence[Model], bits: int, taxa: int) -> int:
@@ -89,7 +89,7 @@ def memory_needed(
     *,
     bits: int = 64,
     partition: int | None = None,
-    held: int = 0,
+    pinned: int = 0,
     taxa: int = 0,
     walking: bool = False,
     divisible: bool = False,
@@ -101,9 +101,9 @@ def memory_needed(
     partitions = dataset.partitions if partition is None else dataset.partitions[partition : partition + 1]
     size, taxa = slot_bytes(partitions, models, bits), taxa or dataset.taxa
     rest = 2 * size + bytes_beside_slots(partitions, models, bits, taxa)
-    uses = [2] * (bits == 64) + [8 if held and not walking else 4]
-    most = max(slot_count(taxa, size, use, 1 << 62, held) for use in uses)
-    least = least_slots(taxa, held)
+    uses = [2] * (bits == 64) + [8 if pinned and not walking else 4]
+    most = max(slot_count(taxa, size, use, 1 << 62, pinned) for use in uses)
+    least = least_slots(taxa, pinned)
     return Memory(least * size + rest, most * size + rest, (least + 2) * size * divisible)
 
 

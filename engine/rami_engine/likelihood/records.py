@@ -4,7 +4,7 @@ import numpy as np
 
 from rami_engine.kernels.runtime.structs import Integers
 from rami_engine.kernels.tree import batches
-from rami_engine.kernels.tree.engine import Cache, Crew, Engine
+from rami_engine.kernels.tree.engine import Cache, Engine, SharedChunks
 from rami_engine.kernels.vector.chunk import OPERATION_SIZE, RESULT_SIZE, Batch, Chunk
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.trees.topology import turns
@@ -35,7 +35,7 @@ def new_engine(
 ) -> Engine:
     links, capacity = 4 * taxa - 6, 8 * taxa
     operations, lengths = integers(capacity * OPERATION_SIZE), np.zeros(capacity * sets)
-    crew = Crew(
+    shared_chunks = SharedChunks(
         chunks=chunks,
         count=len(chunks),
         batch=Batch(capacity=capacity, sets=sets, operations=operations, lengths=lengths),
@@ -44,7 +44,7 @@ def new_engine(
         totals=np.zeros(sets * RESULT_SIZE),
     )
     return Engine(
-        crew=crew,
+        shared_chunks=shared_chunks,
         cache=new_cache(links, slots),
         taxa=taxa,
         links=links,

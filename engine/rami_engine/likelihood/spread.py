@@ -2,7 +2,7 @@
 
 The first rank runs the tree algorithms. It sends each batch to the others, runs it on its own chunks meanwhile, and
 gets back the others' results chunk by chunk. It adds them in the chunks' order as ever, so no bit depends on the ranks.
-`outpost` is the other end.
+`remote` is the other end.
 """
 
 import ctypes
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import LimitError
-from rami_engine.kernels.tree.engine import Crew
+from rami_engine.kernels.tree.engine import SharedChunks
 from rami_engine.kernels.vector.chunk import (
     BRANCH_GRADIENT,
     DERIVATIVES,
@@ -124,8 +124,8 @@ class LeadingChunks(OwnChunks):
 
     _links: Sequence[Link] = ()
 
-    def connect(self, workspace: Workspace, crew: Crew, arguments: dict[str, Any]) -> None:
-        """Have the other ranks make a `TreeLikelihood` with these arguments, and share the crew's batches."""
+    def connect(self, workspace: Workspace, shared_chunks: SharedChunks, arguments: dict[str, Any]) -> None:
+        """Have the other ranks make a `TreeLikelihood` with these arguments, and share the shared_chunks's batches."""
         self._links, self._number = workspace.team.links, next(_numbers)
         own = workspace.dataset
         dataset = None if own is workspace.team.dataset else _datasets.setdefault(own, self._number)
@@ -138,9 +138,9 @@ class LeadingChunks(OwnChunks):
         for fault in set(answers) - {"", UNKNOWN_DATASET}:
             raise LimitError(fault)
         _living[self._number] = self
-        relay = _relay(self._number, self._links, crew.batch, self.results, self.shares[1:])
-        # Kept by the crew, which a helper may hold for longer than these chunks.
-        vars(crew)["_relay"], crew.relay = relay, ctypes.cast(relay, ctypes.c_void_p).value or 0
+        relay = _relay(self._number, self._links, shared_chunks.batch, self.results, self.shares[1:])
+        # Kept by the shared_chunks, which a helper may hold for longer than these chunks.
+        vars(shared_chunks)["_relay"], shared_chunks.relay = relay, ctypes.cast(relay, ctypes.c_void_p).value or 0
 
     def _tell(self, name: str, *arguments: Any) -> None:
         for link in self._links:
@@ -184,7 +184,7 @@ class LeadingChunks(OwnChunks):
 def _relay(number: int, links: Sequence[Link], batch: Batch, results: Array, shares: Sequence[Indices]) -> Any:
     """What `batches.flush` calls before and after this rank's own chunks."""
 
-    def relay(_crew: int, _batch: int, after: int) -> None:
+    def relay(_shared: int, _batch: int, after: int) -> None:
         if not after:
             count = batch.count
             operations, lengths = batch.operations[: count * OPERATION_SIZE], batch.lengths[: count * batch.sets]

@@ -31,7 +31,7 @@ class TreeLikelihood:
 
     With 0 the likelihood keeps none and needs very little memory, and only `exact` works; with `gradients`,
     `gradient` does too.
-    `held` is `memory.held_by_regrafts` for the farthest round that will be run.
+    `pinned` is `memory.pinned_by_regrafts` for the farthest round that will be run.
     The tips in `anchors` stand for subtrees, and have partials for each partition, as from `partials`. There is then
     no `gradient`, and `exact` has no meaning.
     """
@@ -46,7 +46,7 @@ class TreeLikelihood:
         bits: int = 64,
         partition: int | None = None,
         slots_per_taxon: int = 4,
-        held: int = 0,
+        pinned: int = 0,
         register_bytes: int | None = None,
         anchors: Mapping[int, Sequence[Array]] | None = None,
         gradients: bool = False,
@@ -58,15 +58,15 @@ class TreeLikelihood:
         self.sites = np.array([part.weights.sum() for part in self.partitions], np.float64)
         self.families = families_of(self.start_models)
         self._anchors, self._gradients = anchors or {}, gradients
-        self._allocate(bits, slots_per_taxon, held, workspace.team)
+        self._allocate(bits, slots_per_taxon, pinned, workspace.team)
         if isinstance(self.chunks, LeadingChunks):
             arguments = {"topology": topology, "models": tuple(models), "branches": branches, "bits": bits}
-            arguments |= {"partition": partition, "slots_per_taxon": slots_per_taxon, "held": held}
+            arguments |= {"partition": partition, "slots_per_taxon": slots_per_taxon, "pinned": pinned}
             arguments |= {"register_bytes": register_bytes, "anchors": dict(self._anchors), "gradients": gradients}
-            self.chunks.connect(workspace, self.engine.crew, arguments)
+            self.chunks.connect(workspace, self.engine.shared_chunks, arguments)
         self.set_tree(topology)
 
-    def _allocate(self, bits: int, slots_per_taxon: int, held: int, team: Team) -> None:
+    def _allocate(self, bits: int, slots_per_taxon: int, pinned: int, team: Team) -> None:
         taxa, width, sites = self.workspace.dataset.taxa, self._register_bytes * 8 // bits, float(self.sites.sum())
         models, unlinked = self.start_models, self.branches.linkage is Linkage.UNLINKED
         self._bits, self.noise = bits, sites * _NOISE_PER_SITE[bits]
@@ -76,7 +76,7 @@ class TreeLikelihood:
         self._batch_bytes = size if slots_per_taxon else size * taxa
         team = team if pays_across_ranks(self._batch_bytes, team.threads) else Team()
         budget = self.workspace.memory - memory.bytes_beside_slots(self.partitions, models, bits, taxa)
-        slots = memory.slot_count(taxa, size, slots_per_taxon, budget * team.ranks, held)
+        slots = memory.slot_count(taxa, size, slots_per_taxon, budget * team.ranks, pinned)
         residents, kept = self.workspace.residents, slots + len(self._anchors) if slots_per_taxon else 0
         self.chunks = chunks_for(team)(
             self.partitions, models, self._tables, residents, bits=bits, width=width, slots=kept
@@ -90,7 +90,7 @@ class TreeLikelihood:
         self._streams = slots_per_taxon > 2 and memory.streaming_bytes(self.partitions, models, bits) > 0
         self._streams |= self._gradients
         self._scratch = self.chunks.scratch(max(memory.gradient_slots(taxa) * self._streams, 0 if kept else slots))
-        self.engine.crew.scratch, self.engine.crew.batch.streaming = line_in(self._scratch), not kept
+        self.engine.shared_chunks.scratch, self.engine.shared_chunks.batch.streaming = line_in(self._scratch), not kept
 
     def set_tree(self, topology: Topology) -> None:
         lengths = topology.lengths
@@ -165,9 +165,9 @@ class TreeLikelihood:
             return gradient.gradient(engine, by_length)
         resident, engine.cache = engine.cache, new_cache(engine.links, memory.gradient_slots(engine.taxa))
         self.forget()
-        before, engine.crew.batch.streaming = engine.crew.batch.streaming, True
+        before, engine.shared_chunks.batch.streaming = engine.shared_chunks.batch.streaming, True
         score = gradient.gradient(engine, by_length)
-        engine.cache, engine.crew.batch.streaming = resident, before
+        engine.cache, engine.shared_chunks.batch.streaming = resident, before
         self.forget()
         return score
 
@@ -184,7 +184,7 @@ class TreeLikelihood:
     @contextlib.contextmanager
     def shared(self) -> Iterator[None]:
         """Let the workspace's team help."""
-        team, crew = self.workspace.team, self.engine.crew
+        team, shared_chunks = self.workspace.team, self.engine.shared_chunks
         if memory.useful_threads(self.partitions) == 1:
             yield
             return
@@ -196,18 +196,18 @@ class TreeLikelihood:
                 scratch = spare.pop()
             except IndexError:
                 scratch = np.empty_like(self._scratch)
-            batches.assist(crew, seconds, line_in(scratch))
+            batches.assist(shared_chunks, seconds, line_in(scratch))
             spare.append(scratch)
 
         if team.on_share:
-            team.on_share(crew, self._batch_bytes)
+            team.on_share(shared_chunks, self._batch_bytes)
         previous, team.offer = team.offer, assist
-        crew.signals[batches.CLOSED] = 0
+        shared_chunks.signals[batches.CLOSED] = 0
         try:
             yield
         finally:
             team.offer = previous
-            crew.signals[batches.CLOSED] = 1
+            shared_chunks.signals[batches.CLOSED] = 1
 
 
 def _unscaled(model: Model) -> Model:

@@ -16,8 +16,8 @@ from rami_engine.formats.load import Loaded
 from rami_engine.formats.phylip import write_phylip
 from rami_engine.formats.ranges import write_ranges
 from rami_engine.models.spelling import model_name
-from rami_engine.pipeline.inference import begin
-from rami_engine.pipeline.memory import job_memory, process_memory
+from rami_engine.pipeline.inference.memory import job_memory, process_memory
+from rami_engine.pipeline.inference.state import begin
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.route.tuning import Tuning
 from rami_engine.scheduling.resources import describe_bytes

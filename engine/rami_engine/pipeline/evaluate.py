@@ -12,11 +12,11 @@ from rami_engine.likelihood.posteriors import SitePosterior, SitePosteriors
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.ancestors import Ancestors, ancestors_output, reconstruct
-from rami_engine.pipeline.fitted import Presenter
-from rami_engine.pipeline.mutations import mutation_output, on_branches
-from rami_engine.pipeline.routing import route_output, told
-from rami_engine.pipeline.site_tables import by_site, site_rates_output, write_site_likelihoods
+from rami_engine.pipeline.results.ancestors import Ancestors, ancestors_output, reconstruct
+from rami_engine.pipeline.results.fitted import Presenter
+from rami_engine.pipeline.results.mutations import mutation_output, on_branches
+from rami_engine.pipeline.results.route import route_output, told
+from rami_engine.pipeline.results.site_tables import by_site, site_rates_output, write_site_likelihoods
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.selection.options import SelectionOptions

@@ -8,9 +8,9 @@ from rami_engine.errors import InputError
 from rami_engine.formats.tables import tsv
 from rami_engine.likelihood.fit import BranchOptions
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.fitted import Presenter
-from rami_engine.pipeline.merge import check_mergeable, scheme_output, with_scheme
-from rami_engine.pipeline.routing import route_output, told
+from rami_engine.pipeline.results.fitted import Presenter
+from rami_engine.pipeline.results.merging import check_mergeable, scheme_output, with_scheme
+from rami_engine.pipeline.results.route import route_output, told
 from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.selection.candidates import check_options

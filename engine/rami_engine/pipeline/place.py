@@ -20,7 +20,7 @@ from rami_engine.formats.trees import read_tree
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.model import Linkage
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.routing import route_output, told
+from rami_engine.pipeline.results.route import route_output, told
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
 from rami_engine.placement.dense import PlaceSequences
 from rami_engine.placement.given import GivenTree, Overlay, rerooted

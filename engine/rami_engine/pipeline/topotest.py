@@ -10,8 +10,8 @@ from rami_engine.likelihood.fit import BranchOptions, Fit
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.fitted import Presenter
-from rami_engine.pipeline.routing import route_output, told
+from rami_engine.pipeline.results.fitted import Presenter
+from rami_engine.pipeline.results.route import route_output, told
 from rami_engine.pipeline.work import Host, Output, Work, lines, merged
 from rami_engine.route.choice import Asked, Route, choose_route
 from rami_engine.search.options import SearchOptions

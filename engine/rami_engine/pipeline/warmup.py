@@ -18,9 +18,9 @@ from rami_engine.search.regions.plan import search_by_regions
 from rami_engine.search.starts import MakeStart
 from rami_engine.search.warming import WarmLargeStart
 from rami_engine.sparse.warming import WarmSparse
-from rami_engine.support.distances import measure_distances
 from rami_engine.support.options import METRICS, SupportOptions
 from rami_engine.support.plan import estimate_support
+from rami_engine.support.tree_sets.distances import measure_distances
 from rami_engine.trees.convert import to_tree
 from rami_engine.work.plan import Plan, run
 from rami_options.inference import WarmupOptions

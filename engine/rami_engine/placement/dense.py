@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset, Partition
-from rami_engine.likelihood.memory import held_by_regrafts, memory_needed
+from rami_engine.likelihood.memory import memory_needed, pinned_by_regrafts
 from rami_engine.likelihood.options import Fit
 from rami_engine.placement.grafting import grafted, with_given_lengths, with_polytomies
 from rami_engine.placement.partials import Array, Column, Partials, bytes_needed, pair_up
@@ -25,7 +25,7 @@ _ROUGH_MARGIN = 25.0
 _MOST_CANDIDATES = 2 * MOST_PLACES
 _GRID = 17
 _SPR = Moves(name="SPR", radius=5, refit_margin=20.0, shortlist=3, smoothing=2, reach=2)
-_HELD = held_by_regrafts(_SPR.radius)
+_PINNED = pinned_by_regrafts(_SPR.radius)
 _REACH = 2
 """How many nodes away from a new tip the refinement begins."""
 _MOST_ROUNDS = 10
@@ -91,7 +91,7 @@ class PlaceSequences(Place):
     def memory(self, dataset: Dataset) -> Memory:
         models = self.fitting.models
         own = sum(bytes_needed(*pair, dataset.taxa) for pair in zip(dataset.partitions, models, strict=True))
-        need = memory_needed(dataset, models, held=_HELD)
+        need = memory_needed(dataset, models, pinned=_PINNED)
         # The queries add taxa, and may split every pattern.
         growth = (1 + len(self.queries[0]) / dataset.taxa) * min(dataset.sites / dataset.patterns, 4)
         return Memory(int(need.least * growth), int(need.most * growth)).plus(own)
@@ -164,23 +164,23 @@ class PlaceSequences(Place):
         if self.refine:
             topology = Topology(topology.back, np.maximum(topology.lengths, branches.minimum))
         if self.refine or len(sharing):
-            likelihood = TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=8, held=_HELD)
-            backend, turn, awake = (
+            likelihood = TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=8, pinned=_PINNED)
+            backend, turn, pending = (
                 DenseTree(likelihood),
                 turns(topology.taxa),
                 np.zeros(len(topology.back), np.int64),
             )
-            awake[fit.topology.taxa : topology.taxa] = 1
+            pending[fit.topology.taxa : topology.taxa] = 1
             for _ in range(_REACH + 1):
-                awake |= awake[topology.back]
-                awake |= awake[turn] | awake[turn[turn]]
+                pending |= pending[topology.back]
+                pending |= pending[turn] | pending[turn[turn]]
             for _ in range(_MOST_ROUNDS):
                 state: State = {}
                 if self.refine:
-                    yield from backend.sweep(_SPR, state, awake)
+                    yield from backend.sweep(_SPR, state, pending)
                 else:
                     facing = backend.topology().back[sharing].astype(np.int64)
-                    yield from backend.sweep(_SPR, state, np.ones_like(awake), facing)
+                    yield from backend.sweep(_SPR, state, np.ones_like(pending), facing)
                 if not state["moves"]:
                     break
             moved = backend.topology()

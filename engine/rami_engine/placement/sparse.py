@@ -93,12 +93,12 @@ class PlaceGenomes(Place):
                 yield Progress()
         # Those nearest to the tree go first, since the others may descend from them.
         order = tips[np.argsort([own.pendants[0] for own in places], kind="stable")]
-        sweep.awake[:], sweep.recording = 0, 1
+        sweep.pending[:], sweep.recording = 0, 1
         for _ in likelihood.work(ADD, np.column_stack([order, order + 1])):
             yield Progress()
         aim(likelihood, Anywhere(name="SPR", radius=1, slack=1.0))
         for _ in range(_MOST_ROUNDS if self.refine else 0):
-            for _ in likelihood.work(REGRAFT, np.flatnonzero(sweep.awake)):
+            for _ in likelihood.work(REGRAFT, np.flatnonzero(sweep.pending)):
                 yield Progress()
         topology, score = likelihood.topology(), likelihood.evaluate() + tree.correction
         list(likelihood.work(UNDO, tips[:0]))

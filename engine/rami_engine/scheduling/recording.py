@@ -25,7 +25,7 @@ class Cost:
     seconds: float
     result: bytes
     shared: dict[tuple[int, int], tuple[float, int]] = field(default_factory=dict)
-    """By a crew's chunks and the bytes of its smallest batches: the seconds in its batches, and how many those were."""
+    """By the number of chunks and the bytes of the smallest batches: the seconds in batches, and how many they were."""
 
     def seconds_with(self, threads: int, ranks: int = 1) -> float:
         """With this many threads on each rank. Each takes whole chunks."""
@@ -38,16 +38,16 @@ class Cost:
 
 
 class _Meter:
-    """Times the batches of the crews that a unit offers to its team, by the hook that otherwise calls other ranks."""
+    """Times the batches that a unit offers to its team, by the hook that otherwise calls other ranks."""
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock = clock
         self.totals: dict[tuple[int, int], list[float]] = {}
 
-    def callback(self, crew: tuple[int, int]) -> Any:
-        clock, total = self._clock, self.totals.setdefault(crew, [0.0, 0, 0.0])
+    def callback(self, shared_chunks: tuple[int, int]) -> Any:
+        clock, total = self._clock, self.totals.setdefault(shared_chunks, [0.0, 0, 0.0])
 
-        def note(_crew: int, _batch: int, after: int) -> None:
+        def note(_shared: int, _batch: int, after: int) -> None:
             if after:
                 total[0] += clock() - total[2]
                 total[1] += 1
@@ -56,9 +56,9 @@ class _Meter:
 
         return _Callback(note)
 
-    def __call__(self, crew: Any, size: int) -> None:
-        vars(crew)["_relay"] = callback = self.callback((crew.count, size))
-        crew.relay = ctypes.cast(callback, ctypes.c_void_p).value
+    def __call__(self, shared_chunks: Any, size: int) -> None:
+        vars(shared_chunks)["_relay"] = callback = self.callback((shared_chunks.count, size))
+        shared_chunks.relay = ctypes.cast(callback, ctypes.c_void_p).value
 
     @classmethod
     def own_seconds(cls, clock: Callable[[], float]) -> float:
@@ -96,8 +96,8 @@ class Recording:
             result = finish(unit.run(self.workspace, {}))
             seconds = self.clock() - began - self._metering * sum(total[1] for total in meter.totals.values())
             shared = {
-                crew: (max(0.0, inside - batches * self._metering / 2), int(batches))
-                for crew, (inside, batches, _) in meter.totals.items()
+                shared_chunks: (max(0.0, inside - batches * self._metering / 2), int(batches))
+                for shared_chunks, (inside, batches, _) in meter.totals.items()
             }
             self.units[unit.key] = Cost(
                 max(seconds, sum(inside for inside, _ in shared.values())), encode(result), shared

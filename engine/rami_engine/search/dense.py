@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.patterns import keep_patterns
-from rami_engine.likelihood.memory import held_by_regrafts, memory_needed, useful_threads
+from rami_engine.likelihood.memory import memory_needed, pinned_by_regrafts, useful_threads
 from rami_engine.likelihood.options import Fit
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
@@ -43,12 +43,12 @@ class DenseSearcher(Searcher):
     built_start, confirms = "parsimony", True
 
     def memory(self, dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> Memory:
-        searching = memory_needed(dataset, models, bits=32, held=options.held_messages, divisible=True)
+        searching = memory_needed(dataset, models, bits=32, pinned=options.pinned_messages, divisible=True)
         return searching | fixed(parsimony_memory(dataset))
 
     def sample_memory(self, dataset: Dataset, models: Sequence[Model], options: SearchOptions) -> Memory:
         """The search, and then the test of its ties."""
-        searching = memory_needed(dataset, models, bits=32, held=held_by_regrafts(options.tuning.climbing.radius))
+        searching = memory_needed(dataset, models, bits=32, pinned=pinned_by_regrafts(options.tuning.climbing.radius))
         return searching | fixed(memory_needed(dataset, models).least)
 
     def useful_threads(self, dataset: Dataset) -> int:
@@ -62,7 +62,7 @@ class DenseSearcher(Searcher):
         models: Sequence[Model],
         options: SearchOptions,
         state: State,
-        held: int = 0,
+        pinned: int = 0,
     ) -> Steps[WorkingTree]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
         from rami_engine.search.dense_tree import DenseTree
@@ -79,9 +79,9 @@ class DenseSearcher(Searcher):
             state["start"] = yield from parsimony_tree(
                 reduced, options.seed, constraint=constraint, polish=polish, tuning=options.tuning.starts
             )
-        held = held or options.held_messages
+        pinned = pinned or options.pinned_messages
         likelihood = TreeLikelihood(
-            reduced, state["start"], models, options.branches, bits=32, slots_per_taxon=8, held=held
+            reduced, state["start"], models, options.branches, bits=32, slots_per_taxon=8, pinned=pinned
         )
         likelihood.bound_lengths()
         return DenseTree(likelihood, constraint)
@@ -108,8 +108,11 @@ class DenseSearcher(Searcher):
         """From a `start`, the search makes only interchanges."""
         sample = Workspace(resampled(workspace.dataset, counts), memory=workspace.memory)
         if "found" not in state:
-            distinct, held = distinct_taxa(sample, options.constraint), held_by_regrafts(options.tuning.climbing.radius)
-            tree = yield from self.open(sample, distinct, Start("parsimony", start), models, options, state, held)
+            distinct, pinned = (
+                distinct_taxa(sample, options.constraint),
+                pinned_by_regrafts(options.tuning.climbing.radius),
+            )
+            tree = yield from self.open(sample, distinct, Start("parsimony", start), models, options, state, pinned)
             climber = Climber(tree, options, options.seed, state)
             yield from quick.refine(climber) if start else quick.replicate(climber)
             yield from climber.fit_branches(options.tuning.replicate_tolerance * len(state["start"].back), passes=1)

@@ -59,6 +59,6 @@ class DenseTree:
         return optimise(self.likelihood, state, epsilon=epsilon, models=models)
 
     def sweep(
-        self, moves: Moves, state: State, awake: NDArray[np.int64], order: NDArray[np.int64] | None = None
+        self, moves: Moves, state: State, pending: NDArray[np.int64], order: NDArray[np.int64] | None = None
     ) -> Steps[None]:
-        return self._rounds.run(moves, state, awake, order)
+        return self._rounds.run(moves, state, pending, order)

@@ -54,15 +54,15 @@ class Climber:
         restore: Callable[[Topology], Topology] | None = None,
         label: str = "",
         *,
-        awake: bool | NDArray[np.bool_] = True,
+        pending: bool | NDArray[np.bool_] = True,
     ) -> None:
         self.tree, self.options, self._seed, self._state, self._restore = tree, options, seed, state, restore
         self._label, self.tuning = label, options.tuning
         self.dataset = tree.dataset
         tree.keep_in(state)
         if "journal" not in state:
-            by_kind = np.zeros((2, 4 * self.dataset.taxa - 6), np.int64) | awake
-            state.update(journal=[Outcome(tree.evaluate())], step={}, awake=by_kind, weights=None)
+            by_kind = np.zeros((2, 4 * self.dataset.taxa - 6), np.int64) | pending
+            state.update(journal=[Outcome(tree.evaluate())], step={}, pending=by_kind, weights=None)
         if state["weights"] is not None:
             tree.set_weights(state["weights"])
         self.silent = restore is None
@@ -80,9 +80,9 @@ class Climber:
         return self.tuning.signal(self.score, self.dataset.taxa)
 
     @property
-    def awake(self) -> NDArray[np.bool_]:
+    def pending(self) -> NDArray[np.bool_]:
         """[link]: whether the tree has changed near it since its moves were last tried."""
-        return self._state["awake"].any(0)
+        return self._state["pending"].any(0)
 
     @property
     def cited(self) -> tuple[sources.Source, ...]:
@@ -163,22 +163,24 @@ class Climber:
             epsilon = self._noise_epsilon
 
         def work(state: State) -> Steps[Outcome]:
-            awake = self._state["awake"]
+            pending = self._state["pending"]
             if not state:
-                state.update(sweep={}, retry={}, smoothing={}, awake=awake[int(moves.radius > 0)].copy() | everywhere)
+                state.update(
+                    sweep={}, retry={}, smoothing={}, pending=pending[int(moves.radius > 0)].copy() | everywhere
+                )
                 state["before"] = self.tree.pattern_log_likelihoods() if rule in stopping.KH_RULES else None
             sweep, retry = state["sweep"], state["retry"]
-            yield from self._watched(tree.sweep(moves, sweep, state["awake"]))
+            yield from self._watched(tree.sweep(moves, sweep, state["pending"]))
             if best_trees:
                 best = np.argsort(-sweep["misses"], kind="stable")[:best_trees]
                 again = replace(moves, trial_margin=math.inf, smoothing=self.dataset.taxa)
-                yield from tree.sweep(again, retry, np.ones_like(awake[0]), best[sweep["misses"][best] > -1e299])
+                yield from tree.sweep(again, retry, np.ones_like(pending[0]), best[sweep["misses"][best] > -1e299])
             made = sweep["moves"] + retry.get("moves", 0)
             if made and passes:
                 yield from tree.smooth(state["smoothing"], epsilon=min(epsilon, 1.0), passes=passes)
             outcome = replace(self._outcome(), moves=made, epsilon=epsilon)
-            awake |= state["awake"]
-            awake[int(moves.radius > 0)] = state["awake"]
+            pending |= state["pending"]
+            pending[int(moves.radius > 0)] = state["pending"]
             if state["before"] is not None:
                 differences = self.tree.pattern_log_likelihoods() - state["before"]
                 # A move made on trial scored below the tree at first, and above it once smoothed.

@@ -86,11 +86,11 @@ class WorkingTree(Protocol):
         """Fit the branches, and with `models` the free parameters too."""
 
     def sweep(
-        self, moves: Moves, state: State, awake: NDArray[np.int64], order: NDArray[np.int64] | None = None
+        self, moves: Moves, state: State, pending: NDArray[np.int64], order: NDArray[np.int64] | None = None
     ) -> Steps[None]:
-        """Score the moves of each awake link, in `order` or on a walk around the tree, and apply those that gain.
+        """Score the moves of each pending link, in `order` or on a walk around the tree, and apply those that gain.
 
-        A link falls asleep when it is tried, and wakes when the tree changes near it. `state` is left with `moves`;
+        A link is pending until it is tried, and again when the tree changes near it. `state` is left with `moves`;
         with `improving`, the number of topologies that scored above the tree that the sweep began with; with `losses`
         and `losing`, the sum and the number of the regrafts' losses; and with `misses`, each link's best
         log-likelihood of a move that was not made.

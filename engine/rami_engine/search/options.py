@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.likelihood.memory import held_by_regrafts
+from rami_engine.likelihood.memory import pinned_by_regrafts
 from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.plain import plain
 from rami_engine.search.tuning import RegionTuning, SearchTuning
@@ -52,10 +52,10 @@ class SearchOptions:
     regions: RegionTuning = RegionTuning()
 
     @property
-    def held_messages(self) -> int:
+    def pinned_messages(self) -> int:
         """No round of the strategy pins more."""
         radius = max(self.spr_radius or 0, self.tuning.far.radius if self.strategy == "fast" else LONGEST_RADIUS)
-        return held_by_regrafts(radius, thorough=self.strategy not in OWN_STRATEGIES)
+        return pinned_by_regrafts(radius, thorough=self.strategy not in OWN_STRATEGIES)
 
     def starts(self, usual: tuple[int, int], built: str = "parsimony") -> list[Start]:
         """The user's, or else the `usual` numbers of `built` and of random trees."""

@@ -37,9 +37,9 @@ def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
         moves = tuning.far if climber.signal >= tuning.far_ratchet_signal else tuning.climbing
         climber.silent = True
         yield from climber.resample(turn)
-        shaken = yield from _round(climber, moves, everywhere=True, passes=0)
+        perturbed = yield from _round(climber, moves, everywhere=True, passes=0)
         yield from climber.resample(None)
-        if shaken.moves:
+        if perturbed.moves:
             yield from climber.fit_branches(1.0, passes=1)
             yield from _settle(climber)
             yield from climber.fuse()

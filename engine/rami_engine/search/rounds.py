@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rami_engine.kernels.tree import nni, spr
 from rami_engine.kernels.tree.sweep import Guard, Sweep
-from rami_engine.likelihood.memory import held_by_regrafts, least_slots
+from rami_engine.likelihood.memory import least_slots, pinned_by_regrafts
 from rami_engine.likelihood.records import integers
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.search.moves import Moves
@@ -44,11 +44,11 @@ class Rounds:
         return walk(self._likelihood.engine.back)
 
     def run(
-        self, moves: Moves, state: State, awake: NDArray[np.int64], order: NDArray[np.int64] | None = None
+        self, moves: Moves, state: State, pending: NDArray[np.int64], order: NDArray[np.int64] | None = None
     ) -> Steps[None]:
-        """Try the awake links, and leave in `state` the sweep's counters and `misses`."""
+        """Try the pending links, and leave in `state` the sweep's counters and `misses`."""
         sweep, engine = self._sweep, self._likelihood.engine
-        if engine.cache.size < least_slots(engine.taxa, held_by_regrafts(moves.radius, thorough=moves.thorough)):
+        if engine.cache.size < least_slots(engine.taxa, pinned_by_regrafts(moves.radius, thorough=moves.thorough)):
             raise ValueError(f"the likelihood has too few slots for a radius of {moves.radius}")
         sweep.least_gain = max(self._likelihood.noise, moves.least_gain)
         if not state:
@@ -61,7 +61,7 @@ class Rounds:
         for name, value in vars(moves).items():
             if name not in ("name", "tolerance", "least_gain", "proposals", "slack", "hill"):
                 setattr(sweep, name, value)
-        sweep.count, sweep.awake, engine.tolerance = len(sweep.order), awake, moves.tolerance
+        sweep.count, sweep.pending, engine.tolerance = len(sweep.order), pending, moves.tolerance
         go_on = self._kernel(moves, state)
         while sweep.position < sweep.count:
             go_on(engine, sweep)

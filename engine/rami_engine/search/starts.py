@@ -108,12 +108,12 @@ class TreeBuilder:
 
     def _polish_nearby(self, seed: int) -> Steps[None]:
         scan = self.new_scan(wanted=1, slack=0.0, hill=self._tuning.polishing_hill, salt=seed)
-        awake, step = np.ones(len(self.growth.back), np.bool_), self._local_moves_between_yields
+        pending, step = np.ones(len(self.growth.back), np.bool_), self._local_moves_between_yields
         for _ in range(self._tuning.polishing_rounds):
             links = walk(self.growth.back)
-            links = links[awake[links] & (links >= self._taxa)]
+            links = links[pending[links] & (links >= self._taxa)]
             for first in range(0, len(links), step):
-                self._large.move_nearby(self.growth, scan, links[first : first + step], awake)
+                self._large.move_nearby(self.growth, scan, links[first : first + step], pending)
                 yield Progress()
 
     def result(self) -> tuple[Topology, int]:

@@ -10,7 +10,7 @@ from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.significance.topology_tests import CompareTrees
-from rami_engine.support.quartets import MOST_TAXA, Forks, count_differing, quartet_count
+from rami_engine.support.tree_sets.quartets import MOST_TAXA, Forks, count_differing, quartet_count
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.rooting import unrooted
 from rami_engine.trees.splits import Splits, relative_rf, rf_distance, topology_splits, tree_splits

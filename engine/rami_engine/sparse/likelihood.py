@@ -85,7 +85,7 @@ class SparseLikelihood:
         self.sweep = moves.ListSweep(
             tree=tree,
             scout=self.scout,
-            awake=np.zeros(links, np.int64),
+            pending=np.zeros(links, np.int64),
             misses=np.zeros(links),
             journal=np.zeros(1, np.int64),
             queue=np.zeros(links, np.int64),

@@ -101,17 +101,17 @@ class SparseTree:
             yield Progress()
 
     def sweep(
-        self, moves: Moves, state: State, awake: NDArray[np.int64], order: NDArray[np.int64] | None = None
+        self, moves: Moves, state: State, pending: NDArray[np.int64], order: NDArray[np.int64] | None = None
     ) -> Steps[None]:
         """`misses` are relative to the tree. A walk ends where mutations pile up, so `moves.cutoff` is not needed."""
         likelihood, sweep = self.likelihood, self.likelihood.sweep
         if not state:
-            state.update(dict.fromkeys(_COUNTERS, 0), position=0, misses=np.full(len(awake), -1e300), order=order)
+            state.update(dict.fromkeys(_COUNTERS, 0), position=0, misses=np.full(len(pending), -1e300), order=order)
         aim(likelihood, moves)
-        sweep.update({name: state[name] for name in (*_COUNTERS, "misses")} | {"awake": awake})
-        links = np.arange(likelihood.taxa, len(awake)) if state["order"] is None else state["order"]
+        sweep.update({name: state[name] for name in (*_COUNTERS, "misses")} | {"pending": pending})
+        links = np.arange(likelihood.taxa, len(pending)) if state["order"] is None else state["order"]
         for position in likelihood.work(REGRAFT, links, state["position"]):
             state.update({name: getattr(sweep, name) for name in _COUNTERS}, position=position)
             yield Progress()
-        # Smoothing wakes links too, and must not write into a round that is over.
-        sweep.awake = np.zeros_like(awake)
+        # Smoothing makes links pending too, and must not write into a round that is over.
+        sweep.pending = np.zeros_like(pending)

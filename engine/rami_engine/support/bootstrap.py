@@ -7,8 +7,8 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit
 from rami_engine.search.replicate import SearchReplicates, replicates_per_unit
 from rami_engine.search.ties import TieBreaker
-from rami_engine.support.convergence import CHECK_EVERY, MOST_REPLICATES, CheckConvergence
 from rami_engine.support.options import SupportOptions
+from rami_engine.support.tree_sets.convergence import CHECK_EVERY, MOST_REPLICATES, CheckConvergence
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import Note, Plan, run, run_all

@@ -5,10 +5,10 @@ import numpy as np
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.options import Fit
 from rami_engine.search.ties import FindUnresolved
-from rami_engine.support.exploration import Climb, GrowCandidates
 from rami_engine.support.options import STANDARD_METRICS, SupportOptions
 from rami_engine.support.plan import ratio_tests
-from rami_engine.support.ultrafast import REPLICATES
+from rami_engine.support.ufboot.exploration import Climb, GrowCandidates
+from rami_engine.support.ufboot.plan import REPLICATES
 from rami_engine.work.memory import Memory, largest
 from rami_engine.work.unit import Unit
 

@@ -9,12 +9,12 @@ from rami_engine import sources
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit
 from rami_engine.significance.topology_tests import REPLICATES
-from rami_engine.support import ultrafast
 from rami_engine.support.alrt import LikelihoodRatioSupport
 from rami_engine.support.bootstrap import search_replicates
-from rami_engine.support.branches import BranchSupport
 from rami_engine.support.estimates import Estimate, Estimates
 from rami_engine.support.options import STANDARD_METRICS, SupportOptions
+from rami_engine.support.tree_sets.branches import BranchSupport
+from rami_engine.support.ufboot import plan as ultrafast
 from rami_engine.trees.polytomies import preorder
 from rami_engine.trees.splits import Splits, topology_splits
 from rami_engine.trees.topology import Topology

@@ -33,7 +33,7 @@ class Team:
         self._offer: Offer | None = None
         self._on_offer = on_offer
         self.on_share: Callable[[Any, int], None] | None = None
-        """Is shown each crew that the unit offers, with the bytes of its smallest batches, in order to time them."""
+        """Is shown the chunks that the unit offers, with the bytes of its smallest batches, in order to time them."""
         self.rank, self.ranks = 0, 1
         """This one's place among the team's ranks, and their number."""
         self.threads = 0

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rami_engine.likelihood.options import BranchOptions
-from rami_engine.likelihood.outpost import HoldChunks
+from rami_engine.likelihood.remote import ServeChunks
 from rami_engine.likelihood.spread import deal
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
@@ -37,7 +37,7 @@ def team_of(ranks, dataset, *, shared=True):
     for rank in range(1, ranks):
         ends = queue.SimpleQueue(), queue.SimpleQueue()
         links.append(Pipe(*ends))
-        unit = HoldChunks(key="", link=Pipe(*ends[::-1]), rank=rank, ranks=ranks, reserved=0, threads=1)
+        unit = ServeChunks(key="", link=Pipe(*ends[::-1]), rank=rank, ranks=ranks, reserved=0, threads=1)
         threads.append(threading.Thread(target=finish, args=(unit.run(Workspace(dataset), {}),), daemon=True))
         threads[-1].start()
     workspace.team.links, workspace.team.ranks, workspace.team.dataset = links, ranks, dataset if shared else None

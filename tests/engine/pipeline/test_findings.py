@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from rami_engine.formats.newick import parse_newick
-from rami_engine.pipeline.findings import Evidence, find
-from rami_engine.support.rogues import FindRogues
+from rami_engine.pipeline.inference.findings import Evidence, find
+from rami_engine.support.tree_sets.rogues import FindRogues
 from rami_engine.trees.convert import to_topology
 from rami_engine.work.plan import finish
 from tests.report_examples import example_report

@@ -5,7 +5,7 @@ import pytest
 
 from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
-from rami_engine.pipeline.infer import prepare_infer
+from rami_engine.pipeline.inference.plan import prepare_infer
 from rami_engine.pipeline.work import native
 from rami_engine.work.plan import finish
 from rami_engine.work.strands import Strands, Watcher

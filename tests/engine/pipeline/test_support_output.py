@@ -6,7 +6,7 @@ import pytest
 
 from rami_engine.formats.newick import parse_newick
 from rami_engine.formats.tables import tsv
-from rami_engine.pipeline.support_output import describe_support, supports_on
+from rami_engine.pipeline.results.support import describe_support, supports_on
 from rami_engine.support.estimates import Estimate, Estimates
 from rami_engine.trees.convert import to_tree
 from rami_engine.trees.rooting import root_on_outgroup

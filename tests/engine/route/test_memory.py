@@ -6,7 +6,7 @@ import pytest
 
 from rami_engine.errors import LimitError
 from rami_engine.pipeline.check import prepare_check
-from rami_engine.pipeline.study import prepare_study
+from rami_engine.pipeline.loci.study import prepare_study
 from rami_engine.route.tuning import RouteTuning, Tuning
 from rami_engine.scheduling.resources import describe_bytes
 from rami_engine.work.messages import Demand, Fork

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rami_engine.kernels.parsimony import scan
-from rami_engine.likelihood.memory import held_by_regrafts
+from rami_engine.likelihood.memory import pinned_by_regrafts
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.search import starts
@@ -58,8 +58,8 @@ def test_the_likelihood_scores_the_most_parsimonious_regrafts(seed):
 @pytest.mark.parametrize("memory", [0, 1 << 40])
 def test_the_guide_follows_the_moves(memory):
     dataset, true, models = twin.random_case(1, (4, "JC+G"), taxa=60, sites=300)
-    start, held = random_topology(60, np.random.default_rng(1)), held_by_regrafts(GUIDED.radius)
-    likelihood = TreeLikelihood(Workspace(dataset, memory=memory), start, models, BranchOptions(), held=held)
+    start, pinned = random_topology(60, np.random.default_rng(1)), pinned_by_regrafts(GUIDED.radius)
+    likelihood = TreeLikelihood(Workspace(dataset, memory=memory), start, models, BranchOptions(), pinned=pinned)
     rounds = Rounds(likelihood, guard_for(None, dataset.names))
     for _ in range(4):
         finish(rounds.run(GUIDED, {}, np.ones(234, np.int64)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rami_engine.formats.newick import parse_newick
-from rami_engine.likelihood.memory import held_by_regrafts
+from rami_engine.likelihood.memory import pinned_by_regrafts
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.models.model import Linkage
@@ -35,8 +35,8 @@ def test_the_incremental_likelihood_is_the_full_one_after_random_moves(seed):
     dataset, _, models = twin.random_case(seed, (4, "GTR+G"), (4, "JC+I"), taxa=40, sites=30)
     random, branches = np.random.default_rng(seed + 100), BranchOptions(linkage)
     workspace = Workspace(dataset, memory=seed % 2 << 40)
-    start, held = random_topology(40, random), held_by_regrafts(30)
-    likelihood = TreeLikelihood(workspace, start, models, branches, slots_per_taxon=8, held=held)
+    start, pinned = random_topology(40, random), pinned_by_regrafts(30)
+    likelihood = TreeLikelihood(workspace, start, models, branches, slots_per_taxon=8, pinned=pinned)
     rounds, links, made = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links, 0
     score = likelihood.evaluate()
     for _ in range(40):
@@ -62,8 +62,8 @@ def test_the_least_memory_serves_a_deep_tree_and_changes_nothing(shape, farthest
     outcomes = []
     for memory in (0, 1 << 40):
         arguments = Workspace(dataset, memory=memory), start, models, BranchOptions()
-        held = held_by_regrafts(farthest.radius, thorough=farthest.thorough)
-        likelihood = TreeLikelihood(*arguments, slots_per_taxon=8, held=held)
+        pinned = pinned_by_regrafts(farthest.radius, thorough=farthest.thorough)
+        likelihood = TreeLikelihood(*arguments, slots_per_taxon=8, pinned=pinned)
         rounds, links = Rounds(likelihood, guard_for(None, dataset.names)), likelihood.engine.links
         for moves in (farthest, KINDS[0]):
             finish(rounds.run(moves, {}, np.ones(links, np.int64), rounds.walk()[::10].copy()))

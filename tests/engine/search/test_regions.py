@@ -69,7 +69,9 @@ def test_regions_cover_the_tree_and_join_into_one_with_each_regions_splits(seed)
 
     changed = [
         Region(
-            each.links, twin.with_random_lengths(random_topology(each.topology.taxa, generator), generator), each.awake
+            each.links,
+            twin.with_random_lengths(random_topology(each.topology.taxa, generator), generator),
+            each.pending,
         )
         for each in regions[1:]
     ]
@@ -102,7 +104,7 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
     whole = assigned_likelihood(workspace, current, categories, BRANCHES)
     searched, searched_models = whole.workspace.dataset, whole.start_models
     before = twin.log_likelihood(searched, topology, searched_models)
-    for region in cut(topology, 8, current.awake, current.borders, generator):
+    for region in cut(topology, 8, current.pending, current.borders, generator):
         borders = [tuple(whole.partials(tip)) for tip in region.tips.tolist() if tip >= 50]
         problem = problem_of(dataset, groups_of(dataset, models, categories), region.tips, borders)
         other = twin.with_random_lengths(random_topology(region.topology.taxa, generator), generator)
@@ -110,7 +112,7 @@ def test_a_change_in_a_region_changes_its_score_as_it_does_the_whole_trees(parts
             TreeLikelihood(Workspace(problem.dataset), tree, problem.models, BRANCHES, bits=32, anchors=problem.anchors)
             for tree in (region.topology, other)
         ]
-        joined = join(topology, current.awake, [dataclasses.replace(region, topology=other)])[0]
+        joined = join(topology, current.pending, [dataclasses.replace(region, topology=other)])[0]
         expected = twin.log_likelihood(searched, joined, searched_models) - before
         assert own[1].evaluate() - own[0].evaluate() == pytest.approx(expected, abs=0.02)
 
@@ -145,8 +147,8 @@ def test_the_categories_of_large_data_are_drawn_from_the_twins_posterior():
     deviations = np.sqrt(part.weights * posterior * (1 - posterior) + 1)
     assert np.abs((counts - part.weights * posterior) / deviations).max() < 4.5
     assert score / 400 == pytest.approx(part.weights @ np.log(whole) / 400, abs=0.01)
-    held = groups_of(dataset, [model], categories)
-    assert [group.weights.tolist() for group in held] == [row[row > 0].tolist() for row in counts[1:]]
+    groups = groups_of(dataset, [model], categories)
+    assert [group.weights.tolist() for group in groups] == [row[row > 0].tolist() for row in counts[1:]]
 
 
 @pytest.mark.parametrize("strategy", ["fast", "auto"])

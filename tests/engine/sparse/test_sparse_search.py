@@ -35,7 +35,7 @@ def test_local_updates_leave_the_lists_that_a_rebuild_gives(moves):
     before, tree = likelihood.evaluate(), likelihood.tree
     aim(likelihood, moves)
     for _ in range(2):
-        likelihood.sweep.awake[:] = 1
+        likelihood.sweep.pending[:] = 1
         list(likelihood.work(REGRAFT, np.arange(314)))
     after, upward, scales = likelihood.evaluate(), tree.upward.copy(), tree.scales.copy()
     assert likelihood.sweep.moves > 40

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rami_engine.support.branches import BranchSupport, support_label
 from rami_engine.support.summary import summarise_searches
+from rami_engine.support.tree_sets.branches import BranchSupport, support_label
 from rami_engine.work.plan import finish
 from tests import split_twins as twins
 from tests.resuming import results_from_every_yield

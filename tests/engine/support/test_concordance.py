@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from rami_engine.formats.newick import parse_newick
-from rami_engine.pipeline.concordance import measure
+from rami_engine.pipeline.loci.concordance import measure
 from rami_engine.work.plan import execute
 from rami_engine.work.unit import Workspace
 from tests.commands.samples import clades, evolve, read_tree

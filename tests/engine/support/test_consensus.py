@@ -3,8 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from rami_engine.support.consensus import Rule, consensus_tree
-from rami_engine.support.convergence import CheckConvergence
+from rami_engine.support.tree_sets.consensus import Rule, consensus_tree
+from rami_engine.support.tree_sets.convergence import CheckConvergence
 from rami_engine.trees.splits import topology_splits, tree_splits
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace

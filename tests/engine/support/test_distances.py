@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rami_engine.errors import LimitError
-from rami_engine.support.distances import PairDistances, choose_pairs, measure_distances
+from rami_engine.support.tree_sets.distances import PairDistances, choose_pairs, measure_distances
 from rami_engine.work.plan import execute
 from tests import split_twins as twins
 from tests.resuming import results_from_every_yield

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from rami_engine.formats.newick import parse_newick, write_newick
-from rami_engine.support.branches import BranchSupport
-from rami_engine.support.consensus import Consensus, Rule
-from rami_engine.support.distances import PairDistances
-from rami_engine.support.incomplete import DecisiveSupport, SupertreeConsensus
+from rami_engine.support.tree_sets.branches import BranchSupport
+from rami_engine.support.tree_sets.consensus import Consensus, Rule
+from rami_engine.support.tree_sets.distances import PairDistances
+from rami_engine.support.tree_sets.incomplete import DecisiveSupport, SupertreeConsensus
 from rami_engine.trees.editing import with_tips
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.rooting import unrooted

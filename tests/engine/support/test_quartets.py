@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from rami_engine.support import quartets
+from rami_engine.support.tree_sets import quartets
 from rami_engine.trees.splits import topology_splits, tree_splits
 from rami_engine.work.plan import finish
 from tests import split_twins as twins

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from rami_engine.search.options import SearchOptions
-from rami_engine.support import contenders, exploration
-from rami_engine.support.contenders import TIE, Contenders, Samples, merge, sample_counts
-from rami_engine.support.exploration import Climb, GrowCandidates, disturb
 from rami_engine.support.options import SupportOptions
 from rami_engine.support.plan import estimate_support
-from rami_engine.support.winners import CountWinners
+from rami_engine.support.ufboot import contenders, exploration
+from rami_engine.support.ufboot.contenders import TIE, Contenders, Samples, merge, sample_counts
+from rami_engine.support.ufboot.exploration import Climb, GrowCandidates, disturb
+from rami_engine.support.ufboot.winners import CountWinners
 from rami_engine.trees.polytomies import inner_links
 from rami_engine.work.plan import execute, finish
 from rami_engine.work.unit import Workspace

@@ -115,16 +115,16 @@ def propose(tree: Growth, scan: Scan, pruned: int) -> int:
 
 
 @kernel
-def move_nearby(tree: Growth, scan: Scan, links: Any, awake: Any) -> int:
-    """Move the subtree behind each awake link to its cheapest place within reach. Returns how many moved."""
+def move_nearby(tree: Growth, scan: Scan, links: Any, pending: Any) -> int:
+    """Move the subtree behind each pending link to its cheapest place within reach. Returns how many moved."""
     back, turn, moved = tree.back, tree.turn, 0
     for link in links:
-        if awake[link]:
-            awake[link] = False
+        if pending[link]:
+            pending[link] = False
             if propose(tree, scan, link) and scan.ranks[0] >> TIE_BITS < scan.cost:
                 for end in (turn[link], turn[turn[link]], np.int32(scan.targets[0]), back[scan.targets[0]]):
                     for near in (back[end], turn[back[end]], turn[turn[back[end]]]):
-                        awake[near] = awake[back[near]] = True
+                        pending[near] = pending[back[near]] = True
                 prune(tree, link)
                 graft(tree, link, scan.targets[0])
                 moved += 1

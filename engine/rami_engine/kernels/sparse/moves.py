@@ -53,7 +53,7 @@ class ListSweep(Struct):
     order: Integers
     position: int
     count: int
-    awake: Integers
+    pending: Integers
     misses: Reals
     anywhere: int
     """Whether the index supplies candidates too, at any distance."""
@@ -114,10 +114,10 @@ def _undo(sweep: ListSweep, size: int) -> None:
 
 
 @routine
-def _wake(sweep: ListSweep, link: int, role: int) -> None:
+def _mark_pending(sweep: ListSweep, link: int, role: int) -> None:
     roles = sweep.scout.roles
     if sweep.queue_size < 0:
-        sweep.awake[link] = 1
+        sweep.pending[link] = 1
     elif sweep.tree.turn[link] != link:
         if not roles[link]:
             sweep.queue[sweep.queue_size] = link
@@ -127,12 +127,12 @@ def _wake(sweep: ListSweep, link: int, role: int) -> None:
 
 @routine
 def _changed(sweep: ListSweep) -> None:
-    """Wake the branches whose sites have changed, and the subtrees that share such a site and would fit there."""
+    """Mark as pending the branches whose sites have changed, and the subtrees that share one and would fit there."""
     tree, roles, on_trial = sweep.tree, sweep.scout.roles, sweep.queue_size >= 0
     for index in range(refresh_index(tree)):
         branch = tree.stale_links[index]
-        _wake(sweep, branch, CHANGED)
-        _wake(sweep, tree.back[branch], CHANGED)
+        _mark_pending(sweep, branch, CHANGED)
+        _mark_pending(sweep, tree.back[branch], CHANGED)
         for carried in range(size_of(tree.carried, branch)):
             site = contents(tree.carried, branch)[carried] >> 4
             for place in range(min(size_of(tree.carriers, site), _MOST_WOKEN_BY_SITE)):
@@ -142,9 +142,12 @@ def _changed(sweep: ListSweep) -> None:
                 if least_mismatches(sketch_at(tree, branch), sketch_at(tree, other)) > limit:
                     continue
                 for link in (other, wide(tree.back[other])):
-                    asleep = tree.turn[link] != link and not (roles[link] if on_trial else sweep.awake[link])
-                    if asleep and count_mismatches(sweep.scout, branch, list_at(tree, tree.back[link]), limit) <= limit:
-                        _wake(sweep, link, DRAWN)
+                    is_settled = tree.turn[link] != link and not (roles[link] if on_trial else sweep.pending[link])
+                    if (
+                        is_settled
+                        and count_mismatches(sweep.scout, branch, list_at(tree, tree.back[link]), limit) <= limit
+                    ):
+                        _mark_pending(sweep, link, DRAWN)
 
 
 @routine
@@ -302,7 +305,7 @@ def _try(sweep: ListSweep, link: int) -> float:
     kept = gain > sweep.least_gain
     for index in range(count):
         sweep.scout.roles[sweep.queue[index]] = 0
-        sweep.awake[sweep.queue[index]] |= kept
+        sweep.pending[sweep.queue[index]] |= kept
     if not kept:
         _undo(sweep, size)
         sweep.moves = moves
@@ -327,8 +330,8 @@ def work(sweep: ListSweep, task: int, most: int) -> None:
             _locate(sweep, link, True)
         elif task == SMOOTH:
             sweep.gain += _visit(sweep, link, False, False)
-        elif sweep.awake[link]:
-            sweep.awake[link] = 0
+        elif sweep.pending[link]:
+            sweep.pending[link] = 0
             if tree.turn[link] != link:
                 sweep.gain += _try(sweep, link) if sweep.trial_margin > 0 else _visit(sweep, link, True, False)
         if not sweep.recording:

@@ -36,7 +36,7 @@ def close_arms(engine: Engine, count: int) -> None:
 def send(engine: Engine, arm: int) -> None:
     """Compute the arm's message."""
     side = engine.sides[2 * arm], engine.sides[2 * arm + 1]
-    enqueue(engine.crew, PROPAGATE, engine.arms[arm], side, NO_SIDE, trial_lengths(engine, arm), 1.0)
+    enqueue(engine.shared_chunks, PROPAGATE, engine.arms[arm], side, NO_SIDE, trial_lengths(engine, arm), 1.0)
 
 
 @routine

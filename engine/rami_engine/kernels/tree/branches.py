@@ -28,18 +28,18 @@ def _next_length(engine: Engine, length: float, slope: float, bend: float) -> fl
 @routine
 def fit_length(engine: Engine, near: Side, far: Side, lengths: Reals) -> float:
     """Optimise, in place, the lengths of a branch between two sides. Returns the last log-likelihood it accepted."""
-    crew, sets = engine.crew, engine.sets
+    shared_chunks, sets = engine.shared_chunks, engine.sets
     tried, values, busy = engine.newton, advance(engine.newton, sets), advance(engine.newton, 2 * sets)
     for index in range(sets):
         tried[index], values[index], busy[index] = lengths[index], -1e300, 1.0
-    enqueue(crew, SPECTRUM, 0, near, far, lengths, 0.0)
+    enqueue(shared_chunks, SPECTRUM, 0, near, far, lengths, 0.0)
     score, remaining, steps = 0.0, sets, 0
     while remaining and steps < _MOST_STEPS:
-        enqueue(crew, DERIVATIVES, 0, NO_SIDE, NO_SIDE, tried, 1.0)
-        collect(crew, 0)
+        enqueue(shared_chunks, DERIVATIVES, 0, NO_SIDE, NO_SIDE, tried, 1.0)
+        collect(shared_chunks, 0)
         score, remaining, steps = 0.0, 0, steps + 1
         for index in range(sets):
-            result, length = advance(crew.totals, index * RESULT_SIZE), tried[index]
+            result, length = advance(shared_chunks.totals, index * RESULT_SIZE), tried[index]
             if busy[index] and not result[0] >= values[index] - 0.1 * engine.tolerance:
                 tried[index] = 0.5 * (length + lengths[index])
             elif busy[index]:

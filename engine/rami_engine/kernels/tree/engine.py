@@ -7,7 +7,7 @@ from rami_engine.kernels.runtime.structs import Integers, Reals, Struct
 from rami_engine.kernels.vector.chunk import Batch, Chunk
 
 
-class Crew(Struct):
+class SharedChunks(Struct):
     """The chunks, and the counters by which threads share them."""
 
     chunks: list[Chunk]
@@ -51,7 +51,7 @@ class Cache(Struct):
 class Engine(Struct):
     """A tree, laid out as in `Topology`, with its messages."""
 
-    crew: Crew
+    shared_chunks: SharedChunks
     cache: Cache
     taxa: int
     links: int

@@ -28,7 +28,7 @@ def gradient(engine: Engine, by_length: Reals) -> float:
     back, turn, cache, waiting = engine.back, engine.turn, engine.cache, engine.waiting
     slot = message(engine, back[0])
     for kind in (EVALUATE, ROOT_GRADIENT):
-        enqueue(engine.crew, kind, engine.links, (~0, NONE), (slot, NONE), engine.lengths, 0.0)
+        enqueue(engine.shared_chunks, kind, engine.links, (~0, NONE), (slot, NONE), engine.lengths, 0.0)
     release(cache, slot)
     engine.mark += 1
     waiting[0], waiting[1], waiting[2], count = 0, ~0, NONE, 3
@@ -38,10 +38,10 @@ def gradient(engine: Engine, by_length: Reals) -> float:
         other, lengths = back[link], lengths_of(engine, link)
         near, far = (inflow, message(engine, sibling) if sibling >= 0 else NONE), side_of(engine, other)
         engine.marks[other] = engine.mark
-        enqueue(engine.crew, BRANCH_GRADIENT, link, near, far, lengths, 1.0)
+        enqueue(engine.shared_chunks, BRANCH_GRADIENT, link, near, far, lengths, 1.0)
         if other >= engine.taxa:
             slot, larger, smaller = take(cache), turn[other], turn[turn[other]]
-            enqueue(engine.crew, PROPAGATE_TOWARDS, slot, near, far, lengths, 1.0)
+            enqueue(engine.shared_chunks, PROPAGATE_TOWARDS, slot, near, far, lengths, 1.0)
             cache.pins[slot] += 1
             if cache.tips[back[larger]] < cache.tips[back[smaller]]:
                 larger, smaller = smaller, larger
@@ -52,9 +52,9 @@ def gradient(engine: Engine, by_length: Reals) -> float:
         release_side(cache, far)
     for link in range(engine.links):
         if engine.marks[link] != engine.mark:
-            collect(engine.crew, link)
+            collect(engine.shared_chunks, link)
             for index in range(engine.sets):
                 for part in range(2):
-                    value = engine.crew.totals[index * RESULT_SIZE + part]
+                    value = engine.shared_chunks.totals[index * RESULT_SIZE + part]
                     by_length[link, index, part] = by_length[engine.back[link], index, part] = value
-    return collect(engine.crew, engine.links)
+    return collect(engine.shared_chunks, engine.links)

@@ -69,8 +69,8 @@ def regraft_guided(engine: Engine, sweep: Sweep, tree: Growth, scan: Scan) -> No
     while sweep.position < sweep.count:
         link = sweep.order[sweep.position]
         sweep.position += 1
-        if link >= engine.taxa and sweep.awake[link]:
-            sweep.awake[link] = 0
+        if link >= engine.taxa and sweep.pending[link]:
+            sweep.pending[link] = 0
             if propose(tree, scan, link):
                 current, first, second = score_at(engine, link), engine.turn[link], engine.turn[engine.turn[link]]
                 open_shortlist(sweep, link, current)

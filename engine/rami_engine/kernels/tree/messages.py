@@ -61,7 +61,7 @@ def copy_lengths(engine: Engine, target: Reals, source: Reals, factor: float) ->
 def propagated(engine: Engine, side: Side, lengths: Reals, factor: float) -> int:
     """A new slot with the side carried along `lengths * factor`."""
     slot = take(engine.cache)
-    enqueue(engine.crew, PROPAGATE, slot, side, NO_SIDE, lengths, factor)
+    enqueue(engine.shared_chunks, PROPAGATE, slot, side, NO_SIDE, lengths, factor)
     return slot
 
 
@@ -181,8 +181,8 @@ def change_tree(engine: Engine, back: Integers, lengths: Reals) -> None:
 
 @routine
 def joined_score(engine: Engine, side: Side, slot: int) -> float:
-    enqueue(engine.crew, EVALUATE, 0, side, (slot, NONE), engine.lengths, 0.0)
-    return collect(engine.crew, 0)
+    enqueue(engine.shared_chunks, EVALUATE, 0, side, (slot, NONE), engine.lengths, 0.0)
+    return collect(engine.shared_chunks, 0)
 
 
 @routine
@@ -204,7 +204,7 @@ def evaluate(engine: Engine, link: int) -> float:
 def forget(engine: Engine) -> None:
     """Drop all messages, and the operations that wait."""
     cache = engine.cache
-    engine.crew.batch.count, cache.free_count = 0, cache.size
+    engine.shared_chunks.batch.count, cache.free_count = 0, cache.size
     for link in range(engine.links):
         cache.slots[link], cache.slots[engine.links + link], cache.tips[link] = NONE, NONE, 0
     for slot in range(cache.size):

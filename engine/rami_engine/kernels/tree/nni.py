@@ -75,7 +75,7 @@ def _try_branch(engine: Engine, sweep: Sweep, link: int) -> None:
         for arm in range(4):
             connect(engine, ends[arm], subtrees[arm], advance(sweep.best_lengths, arm * engine.sets))
         connect(engine, link, other, advance(sweep.best_lengths, CENTRE * engine.sets))
-        mark_around(engine, link, sweep.reach, sweep.awake, 1)
+        mark_around(engine, link, sweep.reach, sweep.pending, 1)
         survey(engine, sweep.guard)
         engine.score = best
         sweep.moves += 1
@@ -90,8 +90,8 @@ def interchange(engine: Engine, sweep: Sweep) -> None:
         link = sweep.order[sweep.position]
         other = engine.back[link]
         sweep.position += 1
-        if engine.taxa <= link < other and sweep.awake[link]:
-            sweep.awake[link] = 0
+        if engine.taxa <= link < other and sweep.pending[link]:
+            sweep.pending[link] = 0
             if may_pass(engine, sweep.guard, engine.back[engine.turn[link]], other):
                 _try_branch(engine, sweep, link)
             if now() > end:

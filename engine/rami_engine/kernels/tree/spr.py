@@ -161,8 +161,8 @@ def decide(engine: Engine, sweep: Sweep, pruned: int, current: float) -> bool:
         adopt(engine, sweep.saved_back, sweep.saved_lengths)
         engine.score = current
         return False
-    mark_around(engine, gap, sweep.reach, sweep.awake, 1)
-    mark_around(engine, pruned, sweep.reach, sweep.awake, 1)
+    mark_around(engine, gap, sweep.reach, sweep.pending, 1)
+    mark_around(engine, pruned, sweep.reach, sweep.pending, 1)
     survey(engine, sweep.guard)
     sweep.misses[pruned] = -1e300
     sweep.moves += 1
@@ -187,8 +187,8 @@ def regraft(engine: Engine, sweep: Sweep) -> None:
     while sweep.position < sweep.count:
         link = sweep.order[sweep.position]
         sweep.position += 1
-        if link >= engine.taxa and sweep.awake[link]:
-            sweep.awake[link] = 0
+        if link >= engine.taxa and sweep.pending[link]:
+            sweep.pending[link] = 0
             _try_subtree(engine, sweep, link)
             if now() > end:
                 return

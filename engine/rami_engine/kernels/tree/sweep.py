@@ -42,8 +42,8 @@ class Sweep(Struct):
     smoothing: int
     """The radius of the smoothing after a move."""
     reach: int
-    """The radius around a move within which links become `awake`."""
-    awake: Integers
+    """The radius around a move within which links become `pending`."""
+    pending: Integers
     """[link]: cleared when the link is tried, and set when the tree changes near it."""
     misses: Reals
     """[link]: the log-likelihood of the best move that was not made."""

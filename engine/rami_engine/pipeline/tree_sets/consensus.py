@@ -7,8 +7,8 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.tree_sets.reading import decisive_output, read_tree_set, rooted
 from rami_engine.pipeline.work import Host, Output, Work, merged
-from rami_engine.support.consensus import Consensus, Rule
-from rami_engine.support.incomplete import SupertreeConsensus
+from rami_engine.support.tree_sets.consensus import Consensus, Rule
+from rami_engine.support.tree_sets.incomplete import SupertreeConsensus
 from rami_engine.work.plan import Plan, run
 from rami_options.tree_sets import ConsensusOptions
 

@@ -5,7 +5,7 @@ from typing import Any
 from rami_engine.errors import InputError
 from rami_engine.pipeline.tree_sets.reading import read_tree_set
 from rami_engine.pipeline.work import Host, Output, Work
-from rami_engine.support.convergence import CHECK_EVERY, DEALS, FAILURES_ALLOWED, MeasureAgreement
+from rami_engine.support.tree_sets.convergence import CHECK_EVERY, DEALS, FAILURES_ALLOWED, MeasureAgreement
 from rami_engine.work.messages import Plan
 from rami_engine.work.plan import run
 from rami_options.replicates import ConvergenceOptions

@@ -7,8 +7,8 @@ from rami_engine.errors import InputError
 from rami_engine.formats.tables import tsv
 from rami_engine.pipeline.tree_sets.reading import TreeSet, read_tree_set
 from rami_engine.pipeline.work import Host, Output, Work
-from rami_engine.support.distances import choose_pairs, measure_distances
-from rami_engine.support.quartets import quartet_count
+from rami_engine.support.tree_sets.distances import choose_pairs, measure_distances
+from rami_engine.support.tree_sets.quartets import quartet_count
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.splits import relative_rf
 from rami_engine.wording import counted

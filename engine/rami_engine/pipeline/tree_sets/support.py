@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from rami_engine.errors import InputError
 from rami_engine.formats.trees import read_tree
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.support_output import Support, describe_support
+from rami_engine.pipeline.results.support import Support, describe_support
 from rami_engine.pipeline.tree_sets.reading import decisive_output, read_tree_set, rooted
 from rami_engine.pipeline.work import Host, Output, Work, merged
-from rami_engine.support.branches import BranchSupport
-from rami_engine.support.incomplete import DecisiveSupport
 from rami_engine.support.options import STANDARD_METRICS, parse_metrics
+from rami_engine.support.tree_sets.branches import BranchSupport
+from rami_engine.support.tree_sets.incomplete import DecisiveSupport
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Plan, run_all
 from rami_engine.work.unit import Unit

@@ -17,7 +17,7 @@ from rami_engine.trees.topology import Topology
 class CurrentTree:
     topology: Topology
     models: tuple[Model, ...]
-    awake: NDArray[np.bool_]
+    pending: NDArray[np.bool_]
     """[link]: whether the tree has changed near it since its moves were tried."""
     borders: NDArray[np.bool_]
     """[link]: whether it lay at a border in the last pass."""
@@ -31,8 +31,8 @@ class CurrentTree:
     def doubtful(self) -> NDArray[np.bool_]:
         """[link]: whether it lies at or beside a branch that the searches do not agree on."""
         if self.agreed is None:
-            return np.ones_like(self.awake)
-        (splits,), marked = topology_splits([self.topology]), np.zeros_like(self.awake)
+            return np.ones_like(self.pending)
+        (splits,), marked = topology_splits([self.topology]), np.zeros_like(self.pending)
         marked[splits.branches[~np.isin(splits.hashes, self.agreed)]] = True
         return spread(self.topology.back, marked, 1)
 

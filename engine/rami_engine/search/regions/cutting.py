@@ -20,7 +20,7 @@ class Region:
     links: NDArray[np.int32]
     """[the region's link]: the whole tree's. A border's is the link at the node outside."""
     topology: Topology
-    awake: NDArray[np.bool_]
+    pending: NDArray[np.bool_]
     """[the region's link]: whether its moves are worth trying."""
 
     @property
@@ -60,7 +60,7 @@ def _owners(topology: Topology, size: int, avoid: NDArray[np.bool_], random: np.
 
 
 def cut(
-    topology: Topology, size: int, awake: NDArray[np.bool_], avoid: NDArray[np.bool_], random: np.random.Generator
+    topology: Topology, size: int, pending: NDArray[np.bool_], avoid: NDArray[np.bool_], random: np.random.Generator
 ) -> list[Region]:
     """Regions of about `size` to twice as many nodes, the largest first, with few borders at the links to `avoid`."""
     taxa, back = topology.taxa, topology.back
@@ -70,19 +70,19 @@ def cut(
     for inner in np.split(by_owner, np.cumsum(np.bincount(owners[taxa:]))[:-1]):
         links = np.concatenate([np.sort(back[inner][owners[back[inner]] != owners[inner]]), inner])
         numbers[links] = np.arange(len(links))
-        regions.append(Region(links, Topology(numbers[back[links]], topology.lengths[links]), awake[links]))
+        regions.append(Region(links, Topology(numbers[back[links]], topology.lengths[links]), pending[links]))
     return sorted(regions, key=lambda region: -len(region.links))
 
 
 def join(
-    topology: Topology, awake: NDArray[np.bool_], regions: Sequence[Region]
+    topology: Topology, pending: NDArray[np.bool_], regions: Sequence[Region]
 ) -> tuple[Topology, NDArray[np.bool_], NDArray[np.bool_]]:
-    """The tree with these regions in the place of its own; its awake links; and the links at the regions' borders.
+    """The tree with these regions in the place of its own; its pending links; and the links at the regions' borders.
 
     Two regions share the branch between them. It gets the length from the one that changed it more.
     """
     old, taxa = topology.back, topology.taxa
-    back, lengths, awake = old.copy(), topology.lengths.copy(), awake.copy()
+    back, lengths, pending = old.copy(), topology.lengths.copy(), pending.copy()
     # For a link outside a region: the link inside that it now hangs from, and that branch's length.
     holders, held, ends = old.copy(), topology.lengths.copy(), np.zeros(len(old), np.bool_)
     for region in regions:
@@ -91,7 +91,7 @@ def join(
             links[region.topology.back[count:]],
             region.topology.lengths[count:],
         )
-        awake[links[count:]] = region.awake[count:]
+        pending[links[count:]] = region.pending[count:]
         holders[tips], held[tips], ends[tips] = (
             links[region.topology.back[:count]],
             region.topology.lengths[:count],
@@ -104,4 +104,4 @@ def join(
     back[holders[one]], lengths[holders[one]] = holders[other], held[chosen]
     borders = np.zeros(len(old), np.bool_)
     borders[holders[one[(one >= taxa) & (other >= taxa)]]] = True
-    return Topology(back, lengths), awake, borders
+    return Topology(back, lengths), pending, borders

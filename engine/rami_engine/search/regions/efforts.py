@@ -42,9 +42,9 @@ def _ratchet_turn(climber: Climber, turn: int, where: NDArray[np.bool_]) -> Step
     """A turn of the ratchet, as in `quick`, that moves only these links."""
     yield from climber.remember()
     yield from climber.resample(turn)
-    shaken = yield from _round(climber, climber.options.regions.guided, where)
+    perturbed = yield from _round(climber, climber.options.regions.guided, where)
     yield from climber.resample(None)
-    if shaken.moves:
+    if perturbed.moves:
         yield from climber.fit_branches(1.0, passes=1)
         yield from _settle(climber)
         yield from climber.fuse()

@@ -9,7 +9,7 @@ from rami_engine.search.options import SearchOptions
 from rami_engine.search.regions.current import CurrentTree, Pass
 from rami_engine.search.regions.passes import Survey, region_memory
 from rami_engine.search.regions.plan import Series
-from rami_engine.search.regions.whole import Begin, Refit, ScoreTree, assigned_models
+from rami_engine.search.regions.whole import Begin, Refit, RegionsUnit, ScoreTree, assigned_models
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory, largest
 
@@ -19,7 +19,7 @@ def memory_by_regions(dataset: Dataset, tree: Topology, models: tuple[Model, ...
     nowhere = np.zeros(0, np.bool_)
     current = CurrentTree(tree, models, nowhere, nowhere, 0.0)
     steps = filter(None, (Pass(name=""), Series(dataset, options, "").polishing(current)))
-    units = [
+    units: list[RegionsUnit] = [
         Begin(key="", options=options, models=models),
         Refit(key="", options=options, current=current, epsilon=0),
         ScoreTree(key="", options=options, current=current),

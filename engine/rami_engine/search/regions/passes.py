@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
-from rami_engine.likelihood.memory import held_by_regrafts, memory_needed
+from rami_engine.likelihood.memory import memory_needed, pinned_by_regrafts
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
 from rami_engine.search.driver import Climber
@@ -33,7 +33,7 @@ _SURVEY_SHARE = 0.2
 
 
 def _pinned(options: SearchOptions) -> int:
-    return held_by_regrafts(options.tuning.far.radius)
+    return pinned_by_regrafts(options.tuning.far.radius)
 
 
 def region_memory(
@@ -41,7 +41,7 @@ def region_memory(
 ) -> Memory:
     """With its rows, for parsimony and for the likelihood, and with the `borders` bytes of partials."""
     need = memory_needed(
-        dataset, models, bits=32, held=_pinned(options), taxa=tips, walking=True, divisible=not borders
+        dataset, models, bits=32, pinned=_pinned(options), taxa=tips, walking=True, divisible=not borders
     )
     return need.plus((parsimony_memory(dataset) // dataset.taxa + 8 * dataset.patterns) * tips + 3 * borders)
 
@@ -68,7 +68,7 @@ class Survey(RegionsUnit[Surveyed]):
     def memory(self, dataset: Dataset) -> Memory:
         if self.step.whole_model:
             return memory_needed(
-                dataset, self.current.models, bits=32, held=_pinned(self.options), walking=True, divisible=True
+                dataset, self.current.models, bits=32, pinned=_pinned(self.options), walking=True, divisible=True
             )
         return assigned_memory(dataset, self.current.models, _pinned(self.options)).plus(parsimony_memory(dataset))
 
@@ -95,7 +95,7 @@ class Survey(RegionsUnit[Surveyed]):
             current = yield from self._cross(own, likelihood, current, state.setdefault("crossing", {}))
         avoid = spread(current.topology.back, current.borders, tuning.border_reach)
         nodes = tuning.far_region_nodes if self.step.far or self.step.sample else tuning.region_nodes
-        regions = cut(current.topology, nodes, current.awake, avoid, random_stream(self.options.seed, "cut"))
+        regions = cut(current.topology, nodes, current.pending, avoid, random_stream(self.options.seed, "cut"))
         taxa, partials = current.topology.taxa, {}
         if len(regions) > 1:
             likelihood = likelihood or assigned_likelihood(
@@ -115,12 +115,12 @@ class Survey(RegionsUnit[Surveyed]):
         from rami_engine.search.dense_tree import DenseTree
 
         tree = DenseTree(likelihood, sites=lambda: packed_sites(workspace))
-        climber = Climber(tree, self.options, self.options.seed, state, awake=current.awake)
+        climber = Climber(tree, self.options, self.options.seed, state, pending=current.pending)
         before = climber.score
         with likelihood.shared():
             yield from efforts.cross(climber, self.step.wide)
         return dataclasses.replace(
-            current, topology=likelihood.topology(), awake=climber.awake, gain=climber.score - before
+            current, topology=likelihood.topology(), pending=climber.pending, gain=climber.score - before
         )
 
 
@@ -149,7 +149,7 @@ class SearchRegion(RegionsUnit[tuple[Region, float]]):
         dataset, region = reduced(workspace).dataset, self.region
         problem = problem_of(dataset, groups_of(dataset, self.models, self.categories), region.tips, self.borders)
         if problem is None:
-            return dataclasses.replace(region, awake=np.zeros_like(region.awake)), 0.0
+            return dataclasses.replace(region, pending=np.zeros_like(region.pending)), 0.0
         own = Workspace(problem.dataset, team=workspace.team, memory=workspace.memory)
         likelihood = TreeLikelihood(
             own,
@@ -157,11 +157,11 @@ class SearchRegion(RegionsUnit[tuple[Region, float]]):
             problem.models,
             self.branches,
             bits=32,
-            held=_pinned(self.options),
+            pinned=_pinned(self.options),
             anchors=problem.anchors,
         )
         tree = DenseTree(likelihood, sites=problem.parsimony_sites)
-        climber = Climber(tree, self.options, self.options.seed, state, awake=region.awake)
+        climber = Climber(tree, self.options, self.options.seed, state, pending=region.pending)
         before = climber.score
         with likelihood.shared():
             yield from efforts.improve(climber, self.step, self.doubtful)
@@ -170,7 +170,7 @@ class SearchRegion(RegionsUnit[tuple[Region, float]]):
             # The lengths were fitted to all sites, and stay unless a move was made beside them.
             moved = spread(topology.back, topology.back != region.topology.back, 1)
             topology.lengths[~moved] = region.topology.lengths[~moved]
-        return Region(region.links, topology, climber.awake), climber.score - before
+        return Region(region.links, topology, climber.pending), climber.score - before
 
 
 def run_pass(
@@ -197,8 +197,10 @@ def run_pass(
         if span:
             yield Note(share=span[0] + _SURVEY_SHARE * (span[1] - span[0]), reaches=span[1], units=len(units))
         results = yield from run_all(units)
-        topology, awake, borders = join(found.current.topology, found.current.awake, [region for region, _ in results])
+        topology, pending, borders = join(
+            found.current.topology, found.current.pending, [region for region, _ in results]
+        )
         gain = found.current.gain + sum(gain for _, gain in results)
-        return dataclasses.replace(found.current, topology=topology, awake=awake, borders=borders, gain=gain)
+        return dataclasses.replace(found.current, topology=topology, pending=pending, borders=borders, gain=gain)
 
     return sealed(key, plan())

@@ -129,7 +129,7 @@ class Series:
         """
         explored = yield from self.passed(current, _EXPLORE, 0.25)
         if self.is_moderate:
-            return dataclasses.replace(explored, awake=np.ones_like(explored.awake))
+            return dataclasses.replace(explored, pending=np.ones_like(explored.pending))
         fused = yield from self.fuse((current, explored), 0.02)
         return dataclasses.replace(fused, agreed=None)
 

@@ -180,7 +180,7 @@ class Fuse(RegionsUnit[CurrentTree]):
         splits = topology_splits([current.topology for current in self.trees])
         agreed = functools.reduce(np.intersect1d, [each.distinct for each in splits])
         fused = dataclasses.replace(first, topology=likelihood.topology(), agreed=agreed, gain=climber.score - before)
-        return dataclasses.replace(fused, awake=fused.doubtful(), score=score + fused.gain)
+        return dataclasses.replace(fused, pending=fused.doubtful(), score=score + fused.gain)
 
 
 def assigned_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Model, ...]:
@@ -188,14 +188,14 @@ def assigned_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Mod
     return models if whole else tuple(category_models(model)[0] for model in models)
 
 
-def assigned_memory(dataset: Dataset, models: tuple[Model, ...], held: int = 0) -> Memory:
+def assigned_memory(dataset: Dataset, models: tuple[Model, ...], pinned: int = 0) -> Memory:
     """With the masks once more, in the order of the categories."""
-    need = memory_needed(dataset, assigned_models(models), bits=32, held=held, walking=True, divisible=True)
+    need = memory_needed(dataset, assigned_models(models), bits=32, pinned=pinned, walking=True, divisible=True)
     return need.plus(4 * dataset.taxa * dataset.patterns)
 
 
 def assigned_likelihood(
-    workspace: Workspace, current: CurrentTree, categories: Categories | None, branches: BranchOptions, held: int = 0
+    workspace: Workspace, current: CurrentTree, categories: Categories | None, branches: BranchOptions, pinned: int = 0
 ) -> "TreeLikelihood":
     """Of the whole tree, with each site in its assigned category."""
     from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -203,4 +203,6 @@ def assigned_likelihood(
     groups = groups_of(workspace.dataset, current.models, categories)
     if categories is not None:
         workspace = Workspace(grouped(workspace.dataset, groups), team=workspace.team, memory=workspace.memory)
-    return TreeLikelihood(workspace, current.topology, [group.model for group in groups], branches, bits=32, held=held)
+    return TreeLikelihood(
+        workspace, current.topology, [group.model for group in groups], branches, bits=32, pinned=pinned
+    )

@@ -11,7 +11,7 @@ from typing import Any
 
 from rami_engine.alignment import Dataset
 from rami_engine.errors import RamiError
-from rami_engine.likelihood import HoldChunks
+from rami_engine.likelihood import ServeChunks
 from rami_engine.plain import decode, encode
 from rami_engine.scheduling import Checkpoint, Job, Listener, Scheduler
 from rami_engine.work import Progress, decode_dataset, run
@@ -128,7 +128,7 @@ class Worker:
 
     def _join_team(self, offer: TeamOffer) -> None:
         link, dataset = MpiLink(self._transport, 0, offer.channel), self._datasets.use(offer.dataset_key, self._arrived)
-        unit = HoldChunks(
+        unit = ServeChunks(
             key="chunks", link=link, rank=offer.rank, ranks=offer.ranks, reserved=offer.memory, threads=offer.threads
         )
         listener = _TeamListener(self._transport)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from rami_engine.errors import LimitError
 from rami_engine.plain import plain
-from rami_engine.support.consensus import splits_in_steps
-from rami_engine.support.quartets import MOST_TAXA, Forks, count_differing
+from rami_engine.support.tree_sets.consensus import splits_in_steps
+from rami_engine.support.tree_sets.quartets import MOST_TAXA, Forks, count_differing
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.splits import rf_distance, tree_splits
 from rami_engine.trees.tree import Tree

@@ -8,15 +8,15 @@ import numpy as np
 from rami_engine.alignment.composition import describe_composition
 from rami_engine.difficulty.explanation import explain
 from rami_engine.formats.newick import write_newick
-from rami_engine.pipeline.inference import Inference
-from rami_engine.pipeline.merge import scheme_output
+from rami_engine.pipeline.inference.site_profiles import guide_output
+from rami_engine.pipeline.inference.state import Inference
+from rami_engine.pipeline.inference.terrace import terrace_output
 from rami_engine.pipeline.models import with_ranking
-from rami_engine.pipeline.mutations import mutation_output
-from rami_engine.pipeline.routing import route_output
-from rami_engine.pipeline.site_profiles import guide_output
-from rami_engine.pipeline.site_tables import site_rates_output
-from rami_engine.pipeline.support_output import describe_support
-from rami_engine.pipeline.terrace import terrace_output
+from rami_engine.pipeline.results.merging import scheme_output
+from rami_engine.pipeline.results.mutations import mutation_output
+from rami_engine.pipeline.results.route import route_output
+from rami_engine.pipeline.results.site_tables import site_rates_output
+from rami_engine.pipeline.results.support import describe_support
 from rami_engine.pipeline.work import Output, lines, merged
 from rami_engine.work.unit import Progress
 

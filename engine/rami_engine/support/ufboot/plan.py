@@ -17,10 +17,18 @@ from rami_engine.likelihood.options import Fit
 from rami_engine.plain import plain
 from rami_engine.search.replicate import replicates_per_unit
 from rami_engine.search.ties import FindUnresolved
-from rami_engine.support.contenders import Contenders, merge
-from rami_engine.support.exploration import NONE_SCORED, Candidate, Climb, Climbed, GrowCandidates, Scored, joined
 from rami_engine.support.options import SupportOptions
-from rami_engine.support.winners import count_winners
+from rami_engine.support.ufboot.contenders import Contenders, merge
+from rami_engine.support.ufboot.exploration import (
+    NONE_SCORED,
+    Candidate,
+    Climb,
+    Climbed,
+    GrowCandidates,
+    Scored,
+    joined,
+)
+from rami_engine.support.ufboot.winners import count_winners
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import counted
 from rami_engine.work.plan import Note, Plan, run, run_all, sealed

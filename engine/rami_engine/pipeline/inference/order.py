@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from rami_engine.pipeline.inference import Inference
+from rami_engine.pipeline.inference.state import Inference
 from rami_engine.work.plan import Plan, together
 
 Stage = Callable[[Inference], Plan[None]]

@@ -6,14 +6,14 @@ from rami_engine import sources
 from rami_engine.alignment.summary import sequence_gaps
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import parse_newick
-from rami_engine.pipeline.concordance import Concordance, measure
-from rami_engine.pipeline.findings import Evidence, find
-from rami_engine.pipeline.infer import prepare_infer
-from rami_engine.pipeline.inference import Inference
-from rami_engine.pipeline.loci import GeneTrees, Recall
+from rami_engine.pipeline.inference.findings import Evidence, find
+from rami_engine.pipeline.inference.plan import prepare_infer
+from rami_engine.pipeline.inference.state import Inference
+from rami_engine.pipeline.loci.concordance import Concordance, measure
+from rami_engine.pipeline.loci.gene_trees import GeneTrees, Recall
 from rami_engine.pipeline.work import Host, Output, Work, merged
 from rami_engine.route.tuning import Tuning
-from rami_engine.support.rogues import find_rogues
+from rami_engine.support.tree_sets.rogues import find_rogues
 from rami_engine.work.plan import Plan, together
 from rami_options.inference import InferOptions
 

@@ -14,9 +14,9 @@ from rami_engine.formats.fasta import write_fasta
 from rami_engine.formats.newick import write_newick
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.options import BranchOptions, Fit
-from rami_engine.pipeline.fitted import Presenter, node_names
-from rami_engine.pipeline.mutations import Change, by_branch, link_nodes, mutation_output, named_tree
-from rami_engine.pipeline.site_tables import ancestral_table, counts_codons
+from rami_engine.pipeline.results.fitted import Presenter, node_names
+from rami_engine.pipeline.results.mutations import Change, by_branch, link_nodes, mutation_output, named_tree
+from rami_engine.pipeline.results.site_tables import ancestral_table, counts_codons
 from rami_engine.pipeline.work import Output, lines, merged
 from rami_engine.trees.gaps import ancestral_gaps
 from rami_engine.trees.names import match_tree

@@ -18,7 +18,7 @@ _KEPT_DATASETS = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class HoldChunks(Unit[None]):
+class ServeChunks(Unit[None]):
     """Serves until the link closes. It cannot be resumed: the first rank's unit starts a new one."""
 
     link: Link
@@ -35,15 +35,15 @@ class HoldChunks(Unit[None]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[None]:
         workspace.team.rank, workspace.team.ranks = self.rank, self.ranks
-        outpost = _Outpost(workspace, self.link)
-        with outpost.sharing:
+        remote = _RemoteChunks(workspace, self.link)
+        with remote.sharing:
             while (message := self.link.receive(_WAIT_SECONDS)) != b"":
                 if message is not None:
-                    outpost.obey(message)
+                    remote.obey(message)
                 yield Progress()
 
 
-class _Outpost:
+class _RemoteChunks:
     def __init__(self, workspace: Workspace, link: Link) -> None:
         # Imported here, so that a rank can name this unit without loading numba.
         from rami_engine.kernels.tree.batches import run_batch
@@ -104,12 +104,12 @@ class _Outpost:
             self.sharing.close()
             self.sharing.enter_context(likelihood.shared())
             self._shared = number
-        crew, chunks, words = likelihood.engine.crew, likelihood.chunks, np.frombuffer(body, np.int64)
-        batch = crew.batch
+        shared_chunks, chunks, words = likelihood.engine.shared_chunks, likelihood.chunks, np.frombuffer(body, np.int64)
+        batch = shared_chunks.batch
         end = len(words) - count * batch.sets
         batch.operations[:end], batch.lengths[: len(words) - end] = words[:end], words[end:].view(np.float64)
         batch.update({"count": count, "streaming": streaming})
         targets = self._spread.targets_of(batch)
-        self._run_batch(crew)
+        self._run_batch(shared_chunks)
         if len(targets) and len(chunks.own):
             self._link.send(chunks.results[chunks.own[:, None], targets].tobytes())

@@ -20,9 +20,9 @@ from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.regions.cutting import spread
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
-from rami_engine.support.contenders import TIE, Contenders, Samples, merge, tickets, tree_hashes
 from rami_engine.support.interchanges import Interchanges, interchanged, links_at_once
 from rami_engine.support.tuning import SupportTuning
+from rami_engine.support.ufboot.contenders import TIE, Contenders, Samples, merge, tickets, tree_hashes
 from rami_engine.trees.polytomies import Marks, free_links
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.work.memory import Memory
@@ -190,11 +190,11 @@ class Climb(_Exploring[Climbed]):
                         tree, free_links(tree, self.options.constraint, distinct.dataset.names, random), random
                     )
                 place = state["place"] or ClimbState(tree, np.ones(len(tree.back), np.bool_))
-                while place.awake.any():
+                while place.pending.any():
                     if self.options.constraint:
                         random = random_stream(self.options.seed, "ufboot", "step", iteration, place.step)
                     place = yield from self._step(likelihood, scorer, place, random)
-                    if not place.awake.any() or tree.taxa > _SMALL_TREE:
+                    if not place.pending.any() or tree.taxa > _SMALL_TREE:
                         scorer.flush()
                         state.update(place=place, entries=scorer.entries.copy(), scored=scorer.scored)
                 state.update(tops=[*state["tops"], _candidate(place.tree, place.score)], place=None)
@@ -205,18 +205,18 @@ class Climb(_Exploring[Climbed]):
     ) -> Steps["ClimbState"]:
         from rami_engine.likelihood.neighbours import fit_neighbours
 
-        moves, awake, dataset = Interchanges(place.tree), place.awake, likelihood.workspace.dataset
-        score = yield from self._smooth(likelihood, place.tree, moves.outward[awake[moves.outward]])
+        moves, pending, dataset = Interchanges(place.tree), place.pending, likelihood.workspace.dataset
+        score = yield from self._smooth(likelihood, place.tree, moves.outward[pending[moves.outward]])
         if place.safe and score < place.score - likelihood.noise:
             likelihood.set_tree(place.safe)
-            score, awake = likelihood.evaluate(), awake | (place.tree.back != place.safe.back)
+            score, pending = likelihood.evaluate(), pending | (place.tree.back != place.safe.back)
             moves = Interchanges(place.safe)
         tree = likelihood.topology()
         hashes = tree_hashes(moves)
         scorer.enter_tree(tree, hashes, score, likelihood.chunks.pattern_log_likelihoods())
 
         branches = np.flatnonzero(
-            (awake & free_links(tree, self.options.constraint, dataset.names, random))[moves.links]
+            (pending & free_links(tree, self.options.constraint, dataset.names, random))[moves.links]
         )
         scores, lengths = np.empty((len(branches), 2)), np.empty((len(branches), 2, 5, likelihood.engine.sets))
         margin = self.tuning.interchanges.refit_margin * self.options.tuning.signal(score, dataset.taxa) ** 0.5
@@ -239,11 +239,11 @@ class Climb(_Exploring[Climbed]):
         least = max(self.tuning.interchanges.least_gain, likelihood.noise)
         ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > least)]
         if not len(ranked) or place.step == self.tuning.most_steps:
-            return ClimbState(tree, np.zeros_like(awake), score=score)
+            return ClimbState(tree, np.zeros_like(pending), score=score)
         taken = ranked[_separate(moves, branches[ranked])]
         links, better, lengths = moves.links[branches[taken]], better[taken], lengths[taken, better[taken]]
         together, alone = interchanged(tree, links, better, lengths), interchanged(tree, links[:1], better[:1], lengths)
-        near = spread(together.back, np.isin(np.arange(len(awake)), links), self.tuning.interchanges.reach)
+        near = spread(together.back, np.isin(np.arange(len(pending)), links), self.tuning.interchanges.reach)
         return ClimbState(together, near, place.step + 1, alone, score + gains[taken[0]])
 
 
@@ -253,13 +253,13 @@ class ClimbState:
     """Where a climb is, between two steps."""
 
     tree: Topology
-    awake: Marks
+    pending: Marks
     """[link]. The branches to fit and to try."""
     step: int = 0
     safe: Topology | None = None
     """The tree with only the best of the last step's interchanges."""
     score: float = 0.0
-    """Of `safe`; or of `tree`, once none is awake."""
+    """Of `safe`; or of `tree`, once none is pending."""
 
 
 class _Trees(NamedTuple):

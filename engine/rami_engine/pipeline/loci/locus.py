@@ -21,9 +21,9 @@ from rami_engine.formats.shared_taxa import check_once
 from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.formats.trees import read_trees
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.infer import prepare_infer
-from rami_engine.pipeline.inference import Inference
-from rami_engine.pipeline.support_output import describe_support
+from rami_engine.pipeline.inference.plan import prepare_infer
+from rami_engine.pipeline.inference.state import Inference
+from rami_engine.pipeline.results.support import describe_support
 from rami_engine.pipeline.work import lines, native
 from rami_engine.plain import encode, plain
 from rami_engine.trees.editing import with_tips

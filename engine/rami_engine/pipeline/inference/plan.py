@@ -8,14 +8,14 @@ from rami_engine.likelihood.fit import FitTree
 from rami_engine.likelihood.options import ROUGH_EPSILON
 from rami_engine.likelihood.posteriors import SitePosteriors
 from rami_engine.models.sources import model_sources
-from rami_engine.pipeline.infer_output import full_output, output_so_far
-from rami_engine.pipeline.inference import Inference, begin
-from rami_engine.pipeline.memory import require_memory
-from rami_engine.pipeline.merge import with_scheme
-from rami_engine.pipeline.order import in_turn, side_by_side
-from rami_engine.pipeline.replicates import search_bootstrap
-from rami_engine.pipeline.site_profiles import fit_site_profiles
-from rami_engine.pipeline.terrace import find_terrace
+from rami_engine.pipeline.inference.memory import require_memory
+from rami_engine.pipeline.inference.order import in_turn, side_by_side
+from rami_engine.pipeline.inference.output import full_output, output_so_far
+from rami_engine.pipeline.inference.replicates import search_bootstrap
+from rami_engine.pipeline.inference.site_profiles import fit_site_profiles
+from rami_engine.pipeline.inference.state import Inference, begin
+from rami_engine.pipeline.inference.terrace import find_terrace
+from rami_engine.pipeline.results.merging import with_scheme
 from rami_engine.pipeline.work import GO_ON, Host, Work
 from rami_engine.route.choice import choose_route
 from rami_engine.route.tuning import Tuning

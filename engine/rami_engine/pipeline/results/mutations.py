@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.genetic_codes import translation
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
-from rami_engine.pipeline.fitted import Presenter, node_names
+from rami_engine.pipeline.results.fitted import Presenter, node_names
 from rami_engine.pipeline.work import Output, lines
 from rami_engine.sparse.mutations import Mutations
 from rami_engine.trees.polytomies import polytomy_numbers

@@ -1,7 +1,7 @@
 """The replicates of the standard bootstrap, which need the model but not the best tree, and run beside the search."""
 
 from rami_engine.likelihood.fit import FitTree
-from rami_engine.pipeline.inference import Inference
+from rami_engine.pipeline.inference.state import Inference
 from rami_engine.search.starts import MakeStart
 from rami_engine.support.bootstrap import search_replicates
 from rami_engine.support.options import STANDARD_METRICS

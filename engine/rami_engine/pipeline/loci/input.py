@@ -16,7 +16,7 @@ from rami_engine.formats.layout import Layout, Reading, lay_out, model_and_schem
 from rami_engine.formats.nexus_writer import write_region
 from rami_engine.formats.reference import read_reference
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.locus import InferLocus, file_of, frozen
+from rami_engine.pipeline.loci.locus import InferLocus, file_of, frozen
 from rami_engine.pipeline.work import Host
 from rami_engine.plain import encode
 from rami_engine.wording import shown

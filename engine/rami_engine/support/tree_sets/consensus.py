@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rami_engine.plain import plain
-from rami_engine.support.branches import support_label
+from rami_engine.support.tree_sets.branches import support_label
 from rami_engine.trees.splits import Splits, tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace

@@ -16,14 +16,14 @@ from rami_engine.likelihood.options import BranchOptions, Fit
 from rami_engine.likelihood.posteriors import SitePosterior
 from rami_engine.models.model import Model
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.fitted import Presenter
-from rami_engine.pipeline.merge import check_mergeable
+from rami_engine.pipeline.inference.site_profiles import Guidance, read_guidance
 from rami_engine.pipeline.models import selection_options
-from rami_engine.pipeline.mutations import BranchMutations, on_branches
-from rami_engine.pipeline.routing import told
-from rami_engine.pipeline.site_profiles import Guidance, read_guidance
+from rami_engine.pipeline.results.fitted import Presenter
+from rami_engine.pipeline.results.merging import check_mergeable
+from rami_engine.pipeline.results.mutations import BranchMutations, on_branches
+from rami_engine.pipeline.results.route import told
+from rami_engine.pipeline.results.support import Support, supports_on
 from rami_engine.pipeline.starts import GivenTrees
-from rami_engine.pipeline.support_output import Support, supports_on
 from rami_engine.pipeline.work import Host
 from rami_engine.route.choice import Asked, Route, choose_route
 from rami_engine.route.tuning import Tuning
@@ -33,11 +33,11 @@ from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.ranking import Selection
 from rami_engine.sources import LIKELIHOOD, Source
 from rami_engine.sparse.mutations import Mutations
-from rami_engine.support import ultrafast
 from rami_engine.support.estimates import Estimates
 from rami_engine.support.options import STANDARD_METRICS, SupportOptions, parse_metrics
 from rami_engine.support.summary import SearchComparison
 from rami_engine.support.terraces import Terrace
+from rami_engine.support.ufboot import plan as ultrafast
 from rami_engine.trees.polytomies import collapse
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree

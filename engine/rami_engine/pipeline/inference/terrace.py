@@ -1,7 +1,7 @@
 """Telling the user which branches of the best tree the missing data leave undecided."""
 
 from rami_engine.models.model import Linkage
-from rami_engine.pipeline.inference import Inference
+from rami_engine.pipeline.inference.state import Inference
 from rami_engine.pipeline.work import Output
 from rami_engine.sources import TERRACES
 from rami_engine.support.terraces import FindTerrace, Terrace, smaller_sides

@@ -15,9 +15,9 @@ from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.replicate import replicates_per_unit
 from rami_engine.search.ties import TieBreaker
-from rami_engine.support.contenders import Contenders, sample_counts
 from rami_engine.support.interchanges import Interchanges
 from rami_engine.support.options import SupportOptions
+from rami_engine.support.ufboot.contenders import Contenders, sample_counts
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.splits import topology_splits
 from rami_engine.trees.topology import Topology

@@ -14,9 +14,9 @@ from rami_engine.alignment.dataset import Dataset, DataType, Partition
 from rami_engine.plain import plain
 from rami_engine.search.packing import PackedSites, pack_sites
 from rami_engine.search.starts import TreeBuilder
-from rami_engine.support.branches import in_preorder, misses_of, support_label
 from rami_engine.support.concordance import InnerBranches, Vote
-from rami_engine.support.consensus import Rule, consensus_tree
+from rami_engine.support.tree_sets.branches import in_preorder, misses_of, support_label
+from rami_engine.support.tree_sets.consensus import Rule, consensus_tree
 from rami_engine.trees.editing import collapsed
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.rooting import unrooted

@@ -11,8 +11,8 @@ from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.likelihood.posteriors import SitePosteriors
 from rami_engine.models.model import Model
 from rami_engine.models.site_profiles import with_site_profiles, without_mixture
-from rami_engine.pipeline.inference import Inference
-from rami_engine.pipeline.site_profiles import as_mixture, guide_options
+from rami_engine.pipeline.inference.site_profiles import as_mixture, guide_options
+from rami_engine.pipeline.inference.state import Inference
 from rami_engine.plain import plain
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.scheduling.resources import describe_bytes
@@ -44,7 +44,7 @@ def job_memory(found: Inference, *, richest: bool = True) -> Memory:
 def process_memory(found: Inference, need: Memory) -> int:
     """What to ask of a cluster for one thread: the process, the data with the copy that a search makes, and a unit."""
     data = sum(2 * part.nbytes + 20 * len(part.columns) for part in found.dataset.partitions)
-    return _PROCESS_BYTES + data + need.most
+    return _PROCESS_BYTES + max(data + need.most, found.loaded.reading_bytes)
 
 
 def _needs(found: Inference, models: tuple[Model, ...]) -> Iterator[Memory]:

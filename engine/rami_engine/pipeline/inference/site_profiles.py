@@ -18,7 +18,7 @@ from rami_engine.models.parse import parse_model
 from rami_engine.models.site_profiles import check_takes_site_profiles, with_site_profiles, without_mixture
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.fitted import Presenter
+from rami_engine.pipeline.results.fitted import Presenter
 from rami_engine.pipeline.work import Host, Output, lines
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.route.tuning import Tuning

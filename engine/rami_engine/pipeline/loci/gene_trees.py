@@ -15,8 +15,8 @@ from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_tree, read_trees
 from rami_engine.models.syntax import split_model
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.loci_input import Locus, find_loci
-from rami_engine.pipeline.locus import SOURCE
+from rami_engine.pipeline.loci.input import Locus, find_loci
+from rami_engine.pipeline.loci.locus import SOURCE
 from rami_engine.pipeline.work import GO_ON, Host, Output, Work, lines
 from rami_engine.plain import decode, encode
 from rami_engine.support.options import parse_metrics

@@ -13,7 +13,7 @@ import numpy as np
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.duplicates import unknown_taxa
 from rami_engine.plain import plain
-from rami_engine.support.consensus import SplitTable, splits_in_steps
+from rami_engine.support.tree_sets.consensus import SplitTable, splits_in_steps
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.splits import Splits, topology_splits
 from rami_engine.trees.topology import Topology

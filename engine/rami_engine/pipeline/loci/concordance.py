@@ -15,7 +15,7 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_tree, read_trees
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.support_output import Support
+from rami_engine.pipeline.results.support import Support
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.support.concordance import GeneVotes, InnerBranches, SiteFactors, Vote
 from rami_engine.trees.names import look_up, tip_names, tip_taxa

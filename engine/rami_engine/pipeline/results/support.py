@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.pipeline.work import Output
-from rami_engine.support.branches import support_label
 from rami_engine.support.estimates import Estimates
+from rami_engine.support.tree_sets.branches import support_label
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.splits import last_descendants, tree_splits
 from rami_engine.trees.tree import Tree

@@ -1,0 +1,1 @@
+"""`infer`: its stages, what they find, and its output."""

@@ -1,0 +1,1 @@
+"""The keys and files that several analyses share."""
