@@ -1,7 +1,6 @@
 """From the options that several analyses share to the engine's values."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -21,7 +20,7 @@ from rami_engine.route.choice import shortest_branch
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import find_taxa
 from rami_engine.trees.topology import MAX_BRANCH_LENGTH, MIN_BRANCH_LENGTH, Topology
-from rami_engine.wording import counted, shown
+from rami_engine.wording import counted
 from rami_options.data import Branches, Data
 from rami_options.declaring import File
 from rami_options.inference import Candidates
@@ -112,20 +111,6 @@ def load_data(
     for warning in loaded.warnings:
         job.warn(warning)
     return loaded
-
-
-def choice(value: str, choices: Sequence[str], flag: str) -> str:
-    """One of `choices`, in any letter case; the first if `value` is empty."""
-    chosen = value.strip().lower() or choices[0]
-    if chosen not in choices:
-        raise InputError(f"{flag} cannot be {shown(value)}. Choose from {', '.join(choices)}.")
-    return chosen
-
-
-def positive(value: float, flag: str) -> float:
-    if not 0 < value < math.inf:
-        raise InputError(f"{flag} is {value:g}. Give a number above 0.")
-    return value
 
 
 def branch_options(branches: Branches, dataset: Dataset | None = None) -> BranchOptions:
