@@ -70,7 +70,8 @@ def _chunks(data: bytes, source: str) -> Iterator[bytes]:
         # bgzip's blocks are whole gzip files, so only its empty last block shows that none is missing.
         if _BGZF_START.match(data) and not data.endswith(_BGZF_END):
             raise EOFError
-        while chunk := stream.read(_CHUNK):
+        # A read allocates all that it asks for, which would dwarf a small file.
+        while chunk := stream.read(_CHUNK if compression else min(_CHUNK, len(data))):
             yield chunk
     except (EOFError, OSError, zlib.error, lzma.LZMAError):
         raise InputError(f"{source}: the {compression} data are truncated or damaged. Copy the file again.") from None

@@ -14,10 +14,10 @@ CHANGES: dict[str, tuple[str, ...]] = {
     "infer": (
         "the searches, model selection, branch support and the kh-mult rule have changed",
         "the JSON has gained the fitted parameters, the findings and the sCF among decisive quartets, near ties are "
-        "plausible, and the methods paragraph has been corrected",
+        f"plausible, the methods paragraph has been corrected, {_READING}",
     ),
-    "models": ("model selection has changed", "the JSON has gained the fitted parameters"),
-    "evaluate": ("the JSON has gained the fitted parameters, polytomies stay, and ancestors have more files",),
+    "models": ("model selection has changed", f"the JSON has gained the fitted parameters, {_READING}"),
+    "evaluate": (f"the JSON has gained the fitted parameters, polytomies stay, ancestors have more files, {_READING}",),
     "topotest": ("polytomies have come to stay, and near ties to reject nothing",),
     "concordance": ("the results have gained the sCF among decisive quartets",),
     "place": ("the tree has kept its root, labels and polytomies, and dots in queries have become gaps",),
