@@ -75,6 +75,13 @@ def _columns(mask: MaskFile, alignment: Alignment) -> tuple[list[Stretch], Place
     """The stretches on contigs that the data have, and the columns at which each starts and before which it stops."""
     positions = alignment.positions or Positions(("",), np.array([0, alignment.sites]))
     extents = _extents(mask, alignment, positions)
+    for contig, (first, last) in extents.items():
+        if positions.places is None and mask.lengths.get(contig, last - first) != last - first:
+            mask.warnings.append(
+                f"{mask.source} gives {shown(contig)} {counted(mask.lengths[contig], 'site')}, but it has "
+                f"{last - first:,} in the data. Was the mask made for other sequences?"
+            )
+            break
     stretches = [stretch for stretch in mask.stretches if stretch.contig in extents]
     places = np.empty((2, len(stretches)), np.int64)
     for number, (line, contig, start, stop, *_) in enumerate(stretches):

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from rami_engine import limits, memory_limit
 from rami_engine.errors import InputError, LimitError
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 18
+"""Small enough to stay in the cache through its copies."""
 _TRUSTED_BYTES = 1 << 26
 _MOST_LAYERS = 3
 _COPIES = 3

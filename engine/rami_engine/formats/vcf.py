@@ -34,7 +34,7 @@ from rami_engine.wording import counted, listed, shown
 START = re.compile(r"\s*+(?:##fileformat=VCF|(?:##.*+\s++)*+#CHROM\s)", re.IGNORECASE)
 CONTIG = re.compile(r"##contig=<(?=(?:.*,)?\s*ID=([^,>]+))(?:(?:.*,)?\s*length=([0-9]{1,12})\b)?", re.IGNORECASE)
 _GVCF = re.compile(
-    r"##(?:GVCFBlock|DeepVariant|(?:bcftools(?:_call)?Command|commandline)=.* (?:--gvcf\b|-g ?[0-9,]+ ))"
+    r"##(?:GVCFBlock|DeepVariant|(?:bcftools(?:_call)?Command|commandline)=.* (?:--gvcf\b|-[a-z]*g ?[0-9]))"
 )
 _END = re.compile(r"(?:^|;)END=([0-9]{1,11})(?![^;])")
 _LENGTH = re.compile(r"(?:^|;)SVLEN=-?([0-9]{1,11})(?![^;,])")
@@ -149,14 +149,14 @@ class _Format:
         # Without a depth, the alleles' depths or else a quality of 0 tell that there were no reads.
         self.depths = [key for key in ("DP", "MIN_DP") if key in keys] or [k for k in ("AD", "GQ") if k in keys][:1]
         empty = "|".join(f"{self._before(key)}0(?:,0)*+(?![^:\t])" for key in self.depths)
-        # This test is quicker, as it lets a field run into the next sample's, and few calls pass it.
-        likely = "|".join(self._before(key).replace("\t]*", "]{0,4000}") + "0" for key in self.depths)
-        self._first = re.compile("\t(" + f"(?={likely})(?={empty})[^:\t]*+{NO_READS}|" * bool(empty) + "[^:\t]*+)")
+        # Most calls show their reads to this quicker test, which lets a field run into the next sample's.
+        surely = "".join(f"(?={self._before(key, '[^:]{0,64}+:')}[^0])" for key in self.depths)
+        self._first = re.compile("\t(" + f"(?!{surely})(?={empty})[^:\t]*+{NO_READS}|" * bool(empty) + "[^:\t]*+)")
         self._empty = re.compile(f"\t({empty})?")
 
-    def _before(self, key: str) -> str:
+    def _before(self, key: str, field: str = "[^:\t]*+:") -> str:
         # Written out, it is matched much faster.
-        return "[^:\t]*+:" * index if (index := self.keys.index(key)) < 20 else f"(?:[^:\t]*+:){{{index}}}"
+        return field * index if (index := self.keys.index(key)) < 20 else f"(?:{field}){{{index}}}"
 
     def values(self, key: str, columns: str) -> list[str]:
         """Empty for a sample whose column ends before."""

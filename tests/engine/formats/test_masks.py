@@ -106,6 +106,7 @@ PROBLEMS = "##fileformat=VCFv4.3\n" + "".join(f"MN\t{at + 1}\t.\t{GENOME[at]}\t.
         ("start\tend\n", None, [], "empty mask"),
         ("##gff-version 3\n", None, [], "empty mask"),
         ("chr\t4\t4\n", None, [], "no site is masked by 1 line"),
+        ("##gff-version 3\n##sequence-region x 1 99\nx . . 4 4 . . . .\n", None, [4], "99 sites, but it has 120"),
         ("1 4 6\n", None, [5, 6], "is read as BED"),
         ("4 6\n", None, [4, 6], "is read as two sites"),
         ("chrom\tstart\tend\nchr\t4\t6\n", None, [5, 6], "is read as BED, whose starts count from 0"),

@@ -32,6 +32,7 @@ CASES = {
     "no depth but the alleles'": (["2 C T . . GT:AD 0/0:0,0 1/1:0,10"], "G-.......... .T.........."),
     "no depth but a quality": (["2 C T . . GT:GQ 0/0:0 1/1:30"], "G-.......... .T.........."),
     "no depth but the record's": (["2 C T . MQ=0;DP=0 GT 0 0", "3 G T . ADP=0 GT 0 1"], "G-.......... .-T........."),
+    "a long field before the depth": ([f"2 C T . . GT:PL:DP 0:{'0,' * 99}0:0 1"], "G-.......... .T.........."),
     "GT last": (["2 C T . . DP:GT 0:1 9:1"], "G-.......... .T.........."),
     "GATK's block": (["3 G <NON_REF> . END=6 GT:DP:GQ:MIN_DP 0/0:2:0:0 0/0:9:20:8"], "G.----...... ............"),
     "bcftools' block": (["3 G . . END=6;MinDP=3 GT:DP 0/0:3 ./.:."], "G........... ..----......"),
@@ -101,7 +102,7 @@ def test_blocks_add_no_site_without_a_reference():
     ("header", "rest", "said"),
     [
         ("", "....", "read as the reference"),
-        ("##bcftools_callCommand=call -m -g 5 -Oz; Date=Fri", "----", "read as unknown"),
+        ("##bcftools_callCommand=call -mg 5; Date=Fri", "----", "read as unknown"),
         ("##GVCFBlock0-1=minGQ=0(inclusive),maxGQ=1(exclusive)", "----", "read as unknown"),
     ],
 )
