@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -77,7 +78,8 @@ def _split(text: str, delimiter: str, source: str) -> tuple[list[Line], list[str
 
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        # Most cells repeat others, so this takes far less memory.
+        lines = [(reader.line_num, [sys.intern(cell.strip()) for cell in row]) for row in reader]
     except csv.Error as error:
         if delimiter == "\t":
             return literally(), []
@@ -132,7 +134,7 @@ def read_table(content: bytes, source: str) -> Table:
             raise OptionError(f"{source}, line {number}: {len(row)} cells, but line {lines[first][0]} has {width}.")
     if width * len(lines) > _MOST_CELLS_PER_BYTE * len(text):
         raise OptionError(f"{source}, line {lines[first][0]}: {width:,} titles, but the rows have far fewer cells.")
-    rows = [(row + [""] * width)[:width] for _, row in lines]
+    rows = [row if len(row) == width else (row + [""] * width)[:width] for _, row in lines]
     body = [row for row in rows[first + 1 :] if row != rows[first]]
     return Table(source, rows[first], body, rows[:first], delimiter, warnings)
 
@@ -149,7 +151,7 @@ def for_taxa(table: Table, taxa: Sequence[str]) -> TaxonTable:
     """The names are in the column that has most of them. Columns that are empty for these taxa are left out."""
     wanted, source, warnings = set(map(_loosely, taxa)), table.source, list(table.warnings)
     titles, body, top = table.columns, table.rows, [*table.above, table.columns]
-    found = [wanted.intersection(map(_loosely, column)) for column in zip(*top, *body, strict=True)]
+    found = [wanted.intersection(map(_loosely, {row[at] for row in top + body})) for at in range(len(titles))]
     key = max(range(len(titles)), key=lambda at: len(found[at]))
     above = found[key].difference(_loosely(row[key]) for row in body)
     # The first row may also be that of a sample which is not in the tree. Its cells then turn up again below.
