@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[0-9]{1,15}")
 _RANGE = re.compile(r"(?:(.+):)?([0-9]{1,15})(?:(?:-|\u2013|\.\.)([0-9]{1,15}))?")
 _STEPS = re.compile(r"[0-9\s,.-]*+[\\/][0-9\s,.\\/-]*+")
 _SEPARATORS = re.compile(r"[\s,;]+")
+_EMPTY = re.compile(r'[\s",;]*+')
 _TRACK = re.compile(r"(?:track|browser)(?:$|\s++(?![0-9]))")
 _FEATURE = re.compile(r"(?:[^\t]*+\t){3} *+[0-9]++ *+\t *+[0-9]++ *+\t[^\t]*+\t[-+.?](?:\t|$)")
 _TAXA = re.compile(r'(?:^|;)\s*+taxa[= ]\s*+(?:"([^"]*+)"|([^;]*+))')
@@ -60,7 +61,7 @@ class MaskFile:
 
 def parse_mask(text: str, source: str, contigs: Collection[str]) -> MaskFile:
     mask = MaskFile(source, contigs)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _EMPTY.fullmatch(line)]
     rows = [(number, line) for number, line in lines if line.lstrip()[0] != "#" and not _TRACK.match(line.lstrip())]
     first = rows[0][1] if rows else ""
     if vcf.START.match(text):
@@ -143,7 +144,7 @@ def _titles(line: str) -> dict[str, int]:
     cells = re.split("[\t,;]", line) if re.search("[\t,;]", line.strip()) else line.split()
     columns: dict[str, int] = {}
     for column, cell in enumerate(cells):
-        word = re.sub("[^a-z]", "", cell.partition("(")[0])
+        word = re.sub("[^a-z]", "", cell.partition("(")[0]).removesuffix("based")
         for role, pattern in _TITLES.items():
             if pattern.fullmatch(word):
                 columns.setdefault(role, column)
@@ -153,23 +154,29 @@ def _titles(line: str) -> dict[str, int]:
 def _rows(mask: MaskFile, rows: list[Line], above: list[Line], has_track: bool) -> Iterator[Stretch]:
     """`above` is the comment before the first row, if there is one."""
     heading = ""
-    if not re.search(r"(?<!\w)[0-9]", rows[0][1]) and (len(rows) > 1 or _titles(rows[0][1])):
+    if not re.search(r"(?<!\w)[0-9](?!.?based)", rows[0][1]) and (len(rows) > 1 or _titles(rows[0][1])):
         heading, rows = rows[0][1], rows[1:]
     elif above and len(_cells(above[0][1].strip(" #"))) == len(_cells(rows[0][1])):
         heading = above[0][1] if len(_titles(above[0][1])) > 1 else ""
     columns = _titles(heading)
     if not rows:
         return iter(())
+    # R numbers the rows, and gives those numbers no title.
+    if columns and all(_is_numbered(line, number, heading) for number, (_, line) in enumerate(rows, 1)):
+        columns = {role: column + 1 for role, column in columns.items()}
     if "start" in columns and "end" in columns:
         return _ranges(mask, rows, columns, heading.lower())
-    if (
-        "site" in columns
-        and columns.keys() <= {"site", "contig"}
-        and len(re.split("[\t,;]", heading.strip())) + len(columns) > 2
-    ):
+    # Below a lone title, a line may still list several sites.
+    is_table = len(columns) > 1 or re.search("[\t,;]", heading.strip())
+    if "site" in columns and columns.keys() <= {"site", "contig"} and (is_table or columns["site"]):
         return _table(mask, rows, columns | {"start": columns["site"], "end": columns["site"]}, 1, heading)
     is_bed = _are_bare_numbers_bed(mask, rows, has_track)
     return (stretch for number, line in rows for stretch in _line(mask, number, line, is_bed))
+
+
+def _is_numbered(line: str, number: int, heading: str) -> bool:
+    cells = _cells(line, heading)
+    return len(cells) == len(_cells(heading, heading)) + 1 and cells[0] == str(number) and cells[-1].isdecimal()
 
 
 def _ranges(mask: MaskFile, rows: list[Line], columns: dict[str, int], heading: str) -> Iterator[Stretch]:
@@ -178,9 +185,9 @@ def _ranges(mask: MaskFile, rows: list[Line], columns: dict[str, int], heading: 
     if "contig" not in columns and (start, end) == (1, 2) and all(_cells(line)[0] in mask.contigs for _, line in rows):
         columns = columns | {"contig": 0}
     read = list(_table(mask, rows, columns, 0, heading))
-    is_certain = "chromstart" in re.sub("[ _]", "", heading) or any(row.start == 0 for row in read)
+    is_certain = re.search("chrom_?start|0.?based", heading) or any(row.start == 0 for row in read)
     has_layout = (columns.get("contig"), start, end) == (0, 1, 2) and re.search("start.*(end|stop)", heading)
-    if is_certain or (has_layout and all(row.start != row.stop for row in read)):
+    if is_certain or (has_layout and not re.search("1.?based", heading) and all(row.start != row.stop for row in read)):
         if not is_certain or "contig" not in columns:
             mask.warnings.append(
                 f"{mask.source} is read as BED, whose starts count from 0: line {read[0].line} masks the sites "
@@ -208,27 +215,26 @@ def _are_bare_numbers_bed(mask: MaskFile, rows: list[Line], has_track: bool) -> 
     """Whether rows of numbers alone are BED, whose contigs are numbers. Refuses those that may be a list too."""
     table = [_SEPARATORS.split(line.partition("#")[0].replace('"', "").strip(" ").rstrip("\t ,;")) for _, line in rows]
     width, (number, line) = len(table[0]), rows[0]
-    if any(len(row) != width or not all(map(_NUMBER.fullmatch, row)) for row in table) or width == 1:
-        return has_track or any(
-            len(row) > 3 and _is_bed(row) and row[3] and not _RANGE.fullmatch(row[3]) for row in table
-        )
     firsts, has_commas = [row[0] for row in table], "," in line or ";" in line
     are_contigs = all(first in mask.contigs for first in firsts)
-    if width == 2 and not are_contigs and (len(table) > 1 or "\t" in line.strip()):
-        raise mask.fault(
-            number,
-            f"{shown(line.strip(), 40)} may be a range, or two sites of a list. Title the columns start and end, or "
-            "put each site on a line of its own.",
-        )
-    if width == 2:
-        if not are_contigs and not has_commas:
-            mask.warnings.append(f"{mask.source} is read as two sites. For a range, write {'-'.join(table[0])}.")
-        return False
-    if any(int(row[1]) > int(row[2]) for row in table) or (has_commas and len(set(firsts)) == len(table)):
-        return has_track
-    # A list has no site 0, and no reason to give a site twice.
-    if has_track or len(set(firsts)) < len(table) or any("0" in row[:2] for row in table):
+    # A list has no names, no site 0, and no reason to start two lines with one site.
+    has_names = any(_is_bed(row) and len(row) > 3 and not _RANGE.fullmatch(row[3]) for row in table)
+    is_no_list = len(set(firsts)) < len(table) or any("0" in row[:2] for row in table)
+    if has_track or has_names or (is_no_list and all(map(_is_bed, table))):
         return True
+    bare = [len(row) for row in table if all(map(_NUMBER.fullmatch, row))]
+    if 2 * bare.count(2) > len(table) and not are_contigs:
+        if len(table) > 1 or "\t" in line.strip():
+            number, line = next(own for own, row in zip(rows, table, strict=True) if len(row) == 2)
+            raise mask.fault(
+                number,
+                f"{shown(line.strip(), 40)} may be a range, or two sites of a list. Title the columns start and end, "
+                "or put each site on a line of its own.",
+            )
+        if not has_commas:
+            mask.warnings.append(f"{mask.source} is read as two sites. For a range, write {'-'.join(table[0])}.")
+    if width < 3 or bare.count(width) < len(table) or has_commas or any(int(row[1]) > int(row[2]) for row in table):
+        return are_contigs and "\t" in line
     if width > 3 and not are_contigs and "\t" not in line.strip() and len(table) == 1:
         return False
     start, stop = map(int, table[0][1:3])

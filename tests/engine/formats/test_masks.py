@@ -44,6 +44,10 @@ def forms(ranges, contig):
     yield each("{first}-{last}").replace("\n", ", ")
     yield each("{c}:{first}-{last}")
     yield each("{first}\t{last}", "start\tend\n")
+    yield each("{first}\t{last}", "start\tend\n", '""\t""\n,,\n')
+    yield '"start" "end"\n' + "".join(f'"{row}" {first} {last}\n' for row, (first, last) in enumerate(ranges, 1))
+    yield each("{c}\t{first}\t{last}", "chr\tstart (1-based)\tend\n")
+    yield each("{c} {zero} {last}").replace("\n", " 7\n", 1)
     yield each("{first} {last}", "# Start Stop\n")
     yield each('"gene 1",{last},{first}', '"Name","End (bp)","Start (bp)"\n')
     yield each("{c}\t{first}\t{last}", "contig\tfrom\tto\n")
@@ -131,6 +135,8 @@ def test_a_mask_may_name_the_contig_as_the_vcf_does():
     ("mask", "contigs", "pieces"),
     [
         ("21\t80\n101\t110\n", None, ["line 1", "a range", "two sites of a list"]),
+        ("7\n21 80\n101 110\n", None, ["line 2", "a range", "two sites of a list"]),
+        ("1\t10\t20\n1\t50\t40\n", None, ["line 2", "ends before it starts"]),
         ("10 20 30\n", None, ["line 1", "BED, for the sites 21 to 30", "a list of 3 sites"]),
         ("10 20 30\n40 50 60\n", None, ["BED", "a list"]),
         ("start,end\n5,\n", None, ["line 2", "a cell is empty"]),
