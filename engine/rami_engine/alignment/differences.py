@@ -126,15 +126,16 @@ def from_entries(
 ) -> Differences:
     """From entries in any order and of any length, which may repeat the reference, but not overlap within a taxon."""
     sizes = np.where(masks == UNKNOWN, stops > starts, stops - starts)
-    if (sizes != 1).any():
+    if (sizes > 1).any():
         owners, stops, masks = (np.repeat(column, sizes) for column in (owners, stops, masks))
         starts = spans(starts, sizes)
         stops = np.where(masks == UNKNOWN, stops, starts + 1)
-    kept = np.flatnonzero(masks != 1 << reference[starts])
+    kept = np.flatnonzero((stops > starts) & (masks != 1 << reference.take(starts, mode="clip")))
     # NumPy sorts 16 bits in linear time. Entries mostly come by site or by taxon, so the second sort has little to do.
-    kept = kept[np.argsort(owners[kept].astype(np.uint16), kind="stable")] if taxa <= 1 << 16 else kept
-    kept = kept[np.argsort(owners[kept].astype(np.int64) << 32 | starts[kept], kind="stable")]
-    owners, starts, stops, masks = owners[kept], starts[kept], stops[kept], masks[kept]
+    kept = kept[np.argsort(owners.astype(np.uint16).take(kept), kind="stable")] if taxa <= 1 << 16 else kept
+    starts, stops = starts.astype(np.int32, copy=False), stops.astype(np.int32, copy=False)
+    kept = kept[np.argsort(owners.take(kept).astype(np.int64) << 32 | starts.take(kept), kind="stable")]
+    owners, starts, stops, masks = (column.take(kept) for column in (owners, starts, stops, masks))
     opens = np.ones(len(masks) + 1, np.bool_)
     unknown = masks == UNKNOWN
     opens[1:-1] = ~(unknown[1:] & unknown[:-1] & (owners[1:] == owners[:-1]) & (starts[1:] == stops[:-1]))
@@ -142,8 +143,8 @@ def from_entries(
     return Differences(
         np.asarray(reference, np.uint8),
         np.searchsorted(owners[first], np.arange(taxa + 1)).astype(np.int64),
-        starts[first].astype(np.int32),
-        stops[last].astype(np.int32),
+        starts[first],
+        stops[last],
         masks[first].astype(np.uint8),
     )
 

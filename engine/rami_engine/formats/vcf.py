@@ -141,6 +141,11 @@ def _header(lines: Iterator[tuple[int, str]], source: str) -> _Header:
     raise InputError(f"{source}, line {number}: the #CHROM line is missing. Is the file truncated?")
 
 
+def _repeated(pattern: str, times: int) -> str:
+    # Written out, it is matched much faster.
+    return pattern * times if times < 20 else f"(?:{pattern}){{{times}}}"
+
+
 class _Format:
     """Finds things among the samples' columns, which are given with the tab before the first."""
 
@@ -149,14 +154,19 @@ class _Format:
         # Without a depth, the alleles' depths or else a quality of 0 tell that there were no reads.
         self.depths = [key for key in ("DP", "MIN_DP") if key in keys] or [k for k in ("AD", "GQ") if k in keys][:1]
         empty = "|".join(f"{self._before(key)}0(?:,0)*+(?![^:\t])" for key in self.depths)
-        # Most calls show their reads to this quicker test, which lets a field run into the next sample's.
-        surely = "".join(f"(?={self._before(key, '[^:]{0,64}+:')}[^0])" for key in self.depths)
-        self._first = re.compile("\t(" + f"(?!{surely})(?={empty})[^:\t]*+{NO_READS}|" * bool(empty) + "[^:\t]*+)")
+        self._first = re.compile("\t(" + f"(?={empty})[^:\t]*+{NO_READS}|" * bool(empty) + "[^:\t]*+)")
+        # Quicker, for it lets a field run into the next sample's, and gives nothing for a call that it is not sure of.
+        deep = "".join(f"(?=:{_repeated('[^:]{0,64}+:', keys.index(key) - 1)}[^0])" for key in self.depths)
+        self._sure = re.compile(f"\t(?:([.0-9][/|][.0-9]|[^:\t]*+){deep}|)") if keys[0] == "GT" and deep else None
         self._empty = re.compile(f"\t({empty})?")
 
-    def _before(self, key: str, field: str = "[^:\t]*+:") -> str:
-        # Written out, it is matched much faster.
-        return field * index if (index := self.keys.index(key)) < 20 else f"(?:{field}){{{index}}}"
+    def _before(self, key: str) -> str:
+        return _repeated("[^:\t]*+:", self.keys.index(key))
+
+    def with_reads(self, columns: str) -> list[str] | None:
+        """The genotypes, if it is plain that all have reads and passed."""
+        called = self._sure.findall(columns) if self._sure and "FT" not in self.keys else [""]
+        return called if all(called) else None
 
     def values(self, key: str, columns: str) -> list[str]:
         """Empty for a sample whose column ends before."""
@@ -232,7 +242,7 @@ class _Reader:
             if "GT" not in format.keys and not (is_block and format.depths):
                 self._leave_out(_NO_GENOTYPE, record)
                 return
-            called = self._genotypes(format, columns, info)
+            called = format.with_reads(columns) or self._genotypes(format, columns, info)
         self._check_columns(_FIXED_COLUMNS + len(called))
         if alleles.has_indel:
             self.left_out[_INDEL] += 1

@@ -75,19 +75,20 @@ class Calls:
         self._parts = []
         starts, stops, kinds = np.asarray(self.starts), np.asarray(self.stops), np.asarray(self.kinds)
         overlapping = np.searchsorted(np.sort(starts), stops) - np.searchsorted(np.sort(stops), starts, side="right")
-        shared = (overlapping > 1)[segments]
+        shared = (overlapping > 1).take(segments)
         parts = list(self._combined(overlapping > 1, owners[shared], segments[shared], calls[shared]))
-        is_starred = (calls & STAR > 0) & (kinds & (SUBSTITUTED | STARRED) > 0)[segments]
+        said = calls.astype(np.uint8)
+        is_starred = (said & STAR > 0) & (kinds & (SUBSTITUTED | STARRED) > 0).take(segments)
         masks = _states(
-            (calls & BASES).astype(np.uint8),
-            calls >> SHARE_SHIFT & WHOLE,
-            np.asarray(self.bases)[segments],
-            doubtful=is_starred | (calls & MISSING > 0),
-            deleted=calls & DELETED > 0,
+            said & np.uint8(BASES),
+            (calls >> SHARE_SHIFT).astype(np.uint8),
+            np.asarray(self.bases).take(segments),
+            doubtful=is_starred | (said & MISSING > 0),
+            deleted=said & DELETED > 0,
         )
         kept = np.flatnonzero((masks > 0) & ~shared)
         segments = segments[kept]
-        return joined([Entries(owners[kept], starts[segments], stops[segments], masks[kept]), *parts])
+        return joined([Entries(owners[kept], starts.take(segments), stops.take(segments), masks[kept]), *parts])
 
     def _combined(
         self, chosen: NDArray[np.bool_], owners: NDArray[Any], segments: NDArray[Any], calls: NDArray[Any]
