@@ -1,7 +1,7 @@
 """Predicts how `rami infer` scales, by replaying measured units through the real plan and queue.
 
 Each unit runs once, here, and its processor time is measured, with the part of it that a team could share. The rest is
-a simulation: see rami_engine.scheduling.replay for what it assumes. Options of `rami infer` follow the alignment.
+a simulation: see benchmarks/_replay.py for what it assumes. Options of `rami infer` follow the alignment.
 """
 
 import argparse
@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks._lock import sampling
+from benchmarks._recording import Recording
+from benchmarks._replay import Cluster, Forecast, replay
 from rami_engine.library.keywords import read_options
 from rami_engine.library.session import Session
 from rami_engine.pipeline import models
 from rami_engine.pipeline.inference import plan as infer
-from rami_engine.scheduling.recording import Recording
-from rami_engine.scheduling.replay import Cluster, Forecast, replay
 from rami_engine.scheduling.resources import bind_blas, memory_budget
 from rami_engine.work.plan import execute
 from rami_engine.work.unit import Workspace

@@ -3,10 +3,10 @@ from typing import ClassVar
 
 import pytest
 
+from benchmarks._recording import Cost, Recording
+from benchmarks._replay import Cluster, replay
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import encode, plain
-from rami_engine.scheduling.recording import Cost, Recording
-from rami_engine.scheduling.replay import Cluster, replay
 from rami_engine.work.memory import Memory
 from rami_engine.work.plan import run, run_all
 from rami_engine.work.unit import Progress, Unit, Workspace

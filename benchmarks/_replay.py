@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from benchmarks._recording import Cost, Recording
 from rami_engine.plain import decode, encode
 from rami_engine.scheduling.job import Job, Listener
 from rami_engine.scheduling.queue import Queue
-from rami_engine.scheduling.recording import Cost, Recording
 from rami_engine.scheduling.run import Place, Task
 from rami_engine.work.plan import Plan
 from rami_engine.work.strands import Returned
