@@ -16,7 +16,6 @@ from .place import prepare_place as prepare_place
 from .resample import prepare_resample as prepare_resample
 from .results.mutations import BranchMutations as BranchMutations
 from .results.support import METRICS as METRICS
-from .results.support import Support as Support
 from .simulate import prepare_simulate as prepare_simulate
 from .starts import prepare_starts as prepare_starts
 from .topotest import prepare_topotest as prepare_topotest

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rami_engine.errors import LimitError
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
-from rami_engine.simulation.indels import LONGEST_INDEL, Indels, depths, indel_presence, mean_length
+from rami_engine.simulation.indels import LONGEST_INDEL, Indels, indel_presence, mean_length
 from rami_engine.simulation.shape import GAP, Shape, distance, states_shape
 from rami_engine.simulation.substitutions import States, evolve_columns
 from rami_engine.trees.tree import Tree
@@ -101,7 +101,7 @@ class TuneIndels(Unit[Tuned]):
         inserted, deleted = math.expm1(load * values["inserted_share"]), load * (1 - values["inserted_share"])
         longest, scale = round(values["longest"]), self.model.multiplier
         length = max(float(self.tree.lengths[1:].sum()) * scale, 1e-9)
-        depth = max(float(depths(self.tree)[self.tree.tips].mean()) * scale, 1e-9)
+        depth = max(float(np.array(self.tree.depths())[self.tree.tips].mean()) * scale, 1e-9)
         indels = Indels(
             insertion_rate=inserted / length / mean_length(values["insertion_exponent"], longest),
             deletion_rate=deleted / depth / mean_length(values["deletion_exponent"], longest),

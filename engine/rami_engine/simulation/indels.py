@@ -51,14 +51,6 @@ def mean_length(exponent: float, longest: int) -> float:
     return float(zipf_probabilities(exponent, longest) @ np.arange(1, longest + 1))
 
 
-def depths(tree: Tree) -> NDArray[np.float64]:
-    """[node]. The distance from the root."""
-    found, lengths = [0.0], tree.lengths.tolist()
-    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-        found.append(found[parent] + lengths[node])
-    return np.array(found)
-
-
 def _uniform_draws(random: np.random.Generator) -> Iterator[float]:
     while True:
         yield from random.random(512).tolist()
@@ -121,7 +113,7 @@ def _expected_shifts(tree: Tree, root_sites: int, indels: Indels, multiplier: fl
     growth -= indels.deletion_rate * mean_length(indels.deletion_exponent, indels.longest)
     with np.errstate(over="ignore", invalid="ignore"):
         lengths = tree.lengths[1:] * multiplier
-        sites = root_sites * np.exp(growth * depths(tree)[tree.parents[1:]] * multiplier)
+        sites = root_sites * np.exp(growth * np.array(tree.depths())[tree.parents[1:]] * multiplier)
 
         def integral(rate: float) -> NDArray[np.float64]:
             return np.expm1(rate * lengths) / rate if rate else lengths

@@ -16,6 +16,7 @@ from rami_engine.simulation.indels import DrawIndels, Indels
 from rami_engine.simulation.shape import GAP, partition_shape, unknown_patterns
 from rami_engine.simulation.size import check_size
 from rami_engine.simulation.substitutions import EvolveColumns, States
+from rami_engine.trees.names import tip_taxa
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Note, Plan, run_all
 
@@ -96,14 +97,9 @@ def simulate(
     return alignments
 
 
-def _taxa_at_tips(tree: Tree, dataset: Dataset) -> list[int]:
-    taxon = {name: index for index, name in enumerate(dataset.names)}
-    return [taxon[tree.labels[tip]] for tip in tree.tips.tolist()]
-
-
 def overlay_gaps(dataset: Dataset, tree: Tree, models: Sequence[Model], *, seed: int = 1) -> Plan[list[States]]:
     """Simulate each partition at its own length, and give it the original's gaps and unknown characters."""
-    taxa = _taxa_at_tips(tree, dataset)
+    taxa = tip_taxa(tree, dataset.names)
     alignments = yield from _residues(tree, models, [partition.sites for partition in dataset.partitions], seed)
     for states, partition in zip(alignments, dataset.partitions, strict=True):
         states[unknown_patterns(partition)[taxa][:, partition.site_patterns]] = GAP
@@ -116,7 +112,7 @@ def tune_gaps(
     """Run BONK on each partition. A taxon that lacks a partition in the original lacks it in the result."""
     if any(model.site_profiles for model in models):
         raise InputError("Indels move the sites, so they do not go with a profile for each site. Use --gaps overlay.")
-    taxa = _taxa_at_tips(tree, dataset)
+    taxa = tip_taxa(tree, dataset.names)
     check_size(dataset.taxa, dataset.sites)
     yield Note(f"Tuning the indels in {rounds} rounds", stage="indels", units=len(models))
     units = [

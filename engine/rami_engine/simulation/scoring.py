@@ -12,8 +12,9 @@ from rami_engine.plain import plain
 from rami_engine.significance.topology_tests import CompareTrees
 from rami_engine.support.tree_sets.quartets import MOST_TAXA, Forks, count_differing, quartet_count
 from rami_engine.trees.convert import to_topology
+from rami_engine.trees.editing import from_children
 from rami_engine.trees.rooting import unrooted
-from rami_engine.trees.splits import Splits, relative_rf, rf_distance, topology_splits, tree_splits
+from rami_engine.trees.splits import Splits, first_identical, relative_rf, rf_distance, topology_splits, tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Note, Plan, run, run_all
 from rami_engine.work.unit import State, Steps, Unit, Workspace, random_stream
@@ -40,24 +41,14 @@ class TreeScore:
 def resolve_at_random(tree: Tree, random: np.random.Generator) -> Tree:
     """The unrooted tree, with random pairs of a multifurcation's children joined by branches of length 0."""
     tree = unrooted(tree)
-    lengths, labels = tree.lengths.tolist(), list(tree.labels)
-    children: list[list[int]] = [[] for _ in labels]
-    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-        children[parent].append(node)
+    children, lengths, labels = tree.children(), tree.lengths.tolist(), list(tree.labels)
     for node, group in enumerate(children[:]):
         while len(group) > (2 if node else 3):
             children.append([group.pop(random.integers(len(group))) for _ in range(2)])
             group.append(len(labels))
             lengths.append(0.0)
             labels.append("")
-    order: list[int] = []
-    parents, waiting = [], [(0, -1)]
-    while waiting:
-        node, parent = waiting.pop()
-        waiting += [(child, len(order)) for child in reversed(children[node])]
-        order.append(node)
-        parents.append(parent)
-    return Tree(np.array(parents, dtype=np.int32), np.array(lengths)[order], tuple(labels[node] for node in order))
+    return from_children(children, lengths, labels)
 
 
 @plain
@@ -83,10 +74,7 @@ def score_trees(
     resolved = [resolve_at_random(tree, random_stream(seed, "resolve")) for tree in trees]
     topologies = [to_topology(tree, dataset.names) for tree in resolved]
     splits = topology_splits(topologies)
-    firsts: dict[bytes, int] = {}
-    for index, tree_key in enumerate(each.key for each in splits):
-        firsts.setdefault(tree_key, index)
-    distinct = list(firsts.values())
+    distinct = np.unique(first_identical(splits)).tolist()
     yield Note(f"Fitting {len(distinct):,} distinct trees", stage="evaluate", units=len(distinct))
     fits = yield from run_all(
         [

@@ -4,6 +4,7 @@ import numpy as np
 
 from rami_engine import limits
 from rami_engine.errors import LimitError
+from rami_engine.trees.editing import from_children
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import random_stream
 
@@ -20,14 +21,9 @@ def yule_tree(taxa: int, *, mean_branch_length: float, seed: int) -> Tree:
         children[tips[chosen]] = [first, first + 1]
         tips[chosen] = first
         tips.append(first + 1)
-    numbers = iter((random.permutation(taxa) + 1).tolist())
-    parents: list[int] = []
-    labels, waiting = [], [(0, -1)]
-    while waiting:
-        node, parent = waiting.pop()
-        waiting += [(child, len(parents)) for child in children.get(node, ())]
-        parents.append(parent)
-        labels.append("" if node in children else f"t{next(numbers)}")
-    lengths = random.exponential(mean_branch_length, len(parents))
+    nodes = len(children) + len(tips)
+    shape = from_children([children.get(node, [])[::-1] for node in range(nodes)], np.zeros(nodes), [""] * nodes)
+    names = dict(zip(shape.tips.tolist(), (f"t{number + 1}" for number in random.permutation(taxa)), strict=True))
+    lengths = random.exponential(mean_branch_length, nodes)
     lengths[0] = np.nan
-    return Tree(np.array(parents, dtype=np.int32), lengths, tuple(labels))
+    return Tree(shape.parents, lengths, tuple(names.get(node, "") for node in range(nodes)))

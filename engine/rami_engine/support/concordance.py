@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.summary import informative_patterns
 from rami_engine.plain import plain
-from rami_engine.trees.splits import last_descendants, taxon_words
+from rami_engine.trees.splits import clade_sums, taxon_words, tip_ranges
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
 
@@ -37,24 +37,16 @@ class Vote(IntEnum):
     OTHER = 4
 
 
-def _tip_ranges(tree: Tree) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """[node]. The tips below each node, as a range of their numbers in the tree's order."""
-    tips = tree.tips
-    return np.searchsorted(tips, np.arange(len(tree.parents))), np.searchsorted(tips, last_descendants(tree), "right")
-
-
 class InnerBranches:
     """Of an unrooted tree with no node of one child. Taxon i is its i-th tip."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        self.starts, self.ends = _tip_ranges(tree)
+        self.starts, self.ends = tip_ranges(tree)
         self.taxa = int(self.ends[0])
         self.nodes = np.flatnonzero(self.ends - self.starts > 1)[1:]
         """[branch]. The node below it."""
-        self._children: list[list[int]] = [[] for _ in tree.parents]
-        for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-            self._children[parent].append(node)
+        self._children = tree.children()
 
     def _sides(self, branch: int) -> tuple[list[int], list[int], int]:
         """The nodes below the branch, the others below its upper node, and that node."""
@@ -93,7 +85,7 @@ class InnerBranches:
         counts, sums = (_over_ranges(values, self.starts, self.ends) for values in (has.astype(np.intp), words * has))
         present = np.bincount(parents[1:], counts[1:] > 0, len(parents))
         above = present[parents[nodes]] - (counts[nodes] > 0) + (counts[parents[nodes]] < counts[0])
-        own = _over_ranges(words[taxa] * (taxa >= 0), *_tip_ranges(gene))
+        own = clade_sums(gene, words[taxa] * (taxa >= 0))
         splits = np.sort(np.concatenate([own, sums[:1] - own]))
         a, b, c = sums[self._corners]
         sought = np.stack([sums[nodes], a + c, b + c])

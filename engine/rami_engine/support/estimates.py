@@ -11,10 +11,10 @@ from rami_engine.trees.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Support:
     metric: str
     percent: NDArray[np.float64]
-    """[branch of `Estimates.splits`]."""
+    """By branch of `Estimates.splits`. For a tree as it is written, by the node below the branch, with NaN for none."""
     replicates: int
     converged: bool | None = None
     """None unless the MRE criterion chose the number of replicates."""
@@ -24,7 +24,7 @@ class Estimate:
 class Estimates:
     splits: Splits | None = None
     """Of the best tree, if there are values."""
-    values: tuple[Estimate, ...] = ()
+    values: tuple[Support, ...] = ()
     bootstrap_trees: tuple[Topology, ...] = ()
     ufboot_trees: tuple[Topology, ...] = ()
     sources: tuple[Source, ...] = ()

@@ -11,7 +11,7 @@ from rami_engine.likelihood.fit import Fit
 from rami_engine.significance.topology_tests import REPLICATES
 from rami_engine.support.alrt import LikelihoodRatioSupport
 from rami_engine.support.bootstrap import search_replicates
-from rami_engine.support.estimates import Estimate, Estimates
+from rami_engine.support.estimates import Estimates, Support
 from rami_engine.support.options import STANDARD_METRICS, SupportOptions
 from rami_engine.support.tree_sets.branches import BranchSupport
 from rami_engine.support.ufboot import plan as ultrafast
@@ -34,11 +34,11 @@ def estimate_support(
     standard = [metric for metric in options.metrics if metric in STANDARD_METRICS]
     if dataset.taxa < 4:
         yield Note("A tree of fewer than four taxa has no inner branch, so it gets no support values.", warning=True)
-        empty = tuple(Estimate(metric, np.empty(0), 0) for metric in options.metrics)
+        empty = tuple(Support(metric, np.empty(0), 0) for metric in options.metrics)
         only = (best.topology,)
         return Estimates(splits, empty, only if standard else (), only if options.ufboot_trees else ())
 
-    values: list[Estimate] = []
+    values: list[Support] = []
     cited: list[sources.Source] = []
     trees: Sequence[Topology] = ()
     if standard:
@@ -50,7 +50,7 @@ def estimate_support(
             for metric in standard
         ]
         for metric, by_link in zip(standard, (yield from run_all(counts)), strict=True):
-            values.append(Estimate(metric, by_link[splits.branches], len(trees), converged))
+            values.append(Support(metric, by_link[splits.branches], len(trees), converged))
         cited += [sources.BOOTSTRAP, *[sources.TRANSFER] * ("tbe" in standard)]
         cited += [sources.BOOTSTOPPING] * (converged is not None)
 
@@ -58,7 +58,7 @@ def estimate_support(
     if "ufboot" in options.metrics:
         replicates = max(options.replicates or 0, ultrafast.REPLICATES)
         percent, winners = yield from ultrafast.ultrafast_support(dataset, best, options, replicates)
-        values.append(Estimate("ufboot", percent, replicates))
+        values.append(Support("ufboot", percent, replicates))
         cited += sources.UFBOOT, sources.UFBOOT2, sources.IQ_TREE, sources.RELL
     if "sh-alrt" in options.metrics:
         values.append((yield from _test_branches(dataset, best, splits, options)))
@@ -85,10 +85,10 @@ def ratio_tests(
     ]
 
 
-def _test_branches(dataset: Dataset, best: Fit, splits: Splits, options: SupportOptions) -> Plan[Estimate]:
+def _test_branches(dataset: Dataset, best: Fit, splits: Splits, options: SupportOptions) -> Plan[Support]:
     tests = ratio_tests(dataset, best, splits.branches[order := preorder(splits)], options)
     replicates = tests[0].replicates
     yield Note(f"Testing each branch by SH-aLRT with {replicates:,} replicates", stage="sh-alrt", units=len(tests))
     percent = np.empty(len(order))
     percent[order] = np.concatenate((yield from run_all(tests)))
-    return Estimate("sh-alrt", percent, replicates)
+    return Support("sh-alrt", percent, replicates)

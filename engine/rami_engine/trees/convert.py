@@ -92,14 +92,12 @@ def to_tree(
     topology: Topology,
     names: Sequence[str],
     *,
-    branch_labels: Sequence[str] | None = None,
     node_labels: Sequence[str] | None = None,
     set_weights: ArrayLike | None = None,
 ) -> Tree:
     """The tree drawn from the node beside the first taxon, with its polytomies.
 
-    `branch_labels` is by link, and either end of a branch may hold its label. `node_labels` is by inner node.
-    Several sets of lengths are averaged, with `set_weights` if given.
+    `node_labels` is by inner node. Several sets of lengths are averaged, with `set_weights` if given.
     """
     taxa, back = topology.taxa, topology.back.tolist()
     if topology.lengths.shape[1] == 1:
@@ -123,12 +121,7 @@ def to_tree(
             labels.append(names[link])
             continue
         inner, turn = divmod(link - taxa, 3)
-        if node_labels is not None:
-            labels.append(node_labels[inner])
-        else:
-            labels.append(
-                branch_labels[link] or branch_labels[back[link]] if branch_labels is not None and node else ""
-            )
+        labels.append("" if node_labels is None else node_labels[inner])
         first = link - turn
         stack += (back[first + (turn + 2) % 3], node), (back[first + (turn + 1) % 3], node)
         if node == 0:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rami_engine.trees.splits import last_descendants
 from rami_engine.trees.tree import Tree
@@ -34,13 +34,17 @@ def in_order(tree: Tree, ranks: Sequence[int]) -> Tree:
     parents, first = tree.parents.tolist(), [math.inf] * len(tree.parents)
     for tip, rank in zip(tree.tips.tolist(), ranks, strict=True):
         first[tip] = rank
-    children: list[list[int]] = [[] for _ in parents]
     for node in range(len(parents) - 1, 0, -1):
         first[parents[node]] = min(first[parents[node]], first[node])
-        children[parents[node]].append(node)
-    order, stack = [], [0]
-    while stack:
-        order.append(stack.pop())
-        stack += sorted(children[order[-1]], key=first.__getitem__, reverse=True)
-    numbers = np.append(np.argsort(order), -1).astype(np.int32)
-    return Tree(numbers[tree.parents[order]], tree.lengths[order], tuple(tree.labels[node] for node in order))
+    return from_children([sorted(own, key=first.__getitem__) for own in tree.children()], tree.lengths, tree.labels)
+
+
+def from_children(children: Sequence[Sequence[int]], lengths: ArrayLike, labels: Sequence[str], root: int = 0) -> Tree:
+    """The tree of nodes that are numbered in any order. Each argument is [node]."""
+    order, parents, waiting = list[int](), [], [(root, -1)]
+    while waiting:
+        node, parent = waiting.pop()
+        waiting += [(child, len(order)) for child in reversed(children[node])]
+        order.append(node)
+        parents.append(parent)
+    return Tree(np.array(parents, np.int32), np.asarray(lengths)[order], tuple(labels[node] for node in order))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.trees.editing import collapsed
 from rami_engine.trees.sides import Sides
 from rami_engine.trees.splits import Splits, topology_splits, tree_splits
 from rami_engine.trees.topology import Topology, turns
@@ -34,11 +35,8 @@ def inner_links(topology: Topology) -> Marks:
 
 def resolved_splits(topologies: Sequence[Topology]) -> list[Splits]:
     """Without the splits that only stand for a polytomy."""
-    found = topology_splits(topologies)
-    for index, (splits, topology) in enumerate(zip(found, topologies, strict=True)):
-        if not (kept := ~topology.unresolved[splits.branches]).all():
-            found[index] = Splits(splits.order, splits.starts[kept], splits.ends[kept], splits.branches[kept])
-    return found
+    pairs = zip(topology_splits(topologies), topologies, strict=True)
+    return [splits.only(~topology.unresolved[splits.branches]) for splits, topology in pairs]
 
 
 def polytomy_numbers(topology: Topology, short: float) -> NDArray[np.intp]:
@@ -101,14 +99,8 @@ def collapse(tree: Tree, names: Sequence[str], hashes: NDArray[np.uint64]) -> Tr
     A root with two children is no node of the unrooted tree, and its branches stay.
     """
     splits = tree_splits(tree, names)
-    kept = np.ones(len(tree.parents), np.bool_)
-    kept[splits.branches[np.isin(splits.hashes, hashes)]] = False
+    gone = np.zeros(len(tree.parents), np.bool_)
+    gone[splits.branches[np.isin(splits.hashes, hashes)]] = True
     if np.count_nonzero(top := tree.parents == 0) == 2:
-        kept |= top
-    parents, lengths, stays = tree.parents.tolist(), tree.lengths.tolist(), kept.tolist()
-    for node, parent in enumerate(parents):
-        if node and not stays[parent]:
-            parents[node], lengths[node] = parents[parent], lengths[node] + lengths[parent]
-    numbers = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
-    labels = tuple(label for label, stay in zip(tree.labels, stays, strict=True) if stay)
-    return Tree(numbers[parents][kept], np.array(lengths)[kept], labels)
+        gone &= ~top
+    return collapsed(tree, gone)

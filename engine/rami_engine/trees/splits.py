@@ -55,6 +55,14 @@ class Splits:
         """Equal for two trees just when their unrooted topologies are."""
         return hashlib.blake2b(self.distinct.tobytes(), digest_size=16).digest()
 
+    def only(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> "Splits":
+        return Splits(self.order, self.starts[chosen], self.ends[chosen], self.branches[chosen])
+
+    def places(self, other: "Splits") -> NDArray[np.intp]:
+        """[branch of `other`]. The place of its split here, where all of them must be."""
+        places = {split: place for place, split in enumerate(self.hashes.tolist())}
+        return np.array([places[split] for split in other.hashes.tolist()], np.intp)
+
 
 @lru_cache(maxsize=8)
 def taxon_words(taxa: int) -> NDArray[np.uint64]:
@@ -88,6 +96,17 @@ def last_descendants(tree: Tree) -> NDArray[np.intp]:
     return last
 
 
+def tip_ranges(tree: Tree) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """[node]. The tips below each node, as a range of their numbers in the tree's order."""
+    tips = tree.tips
+    return np.searchsorted(tips, np.arange(len(tree.parents))), np.searchsorted(tips, last_descendants(tree), "right")
+
+
+def clade_names(tree: Tree, node: int) -> list[str]:
+    starts, ends = tip_ranges(tree)
+    return [tree.labels[tip] for tip in tree.tips[starts[node] : ends[node]].tolist()]
+
+
 def tree_splits(tree: Tree, names: Sequence[str]) -> Splits:
     """Taxon i is the tip named `names[i]`. The tree must hold every name once; its other tips are left out."""
     taxon = {name: index for index, name in enumerate(names)}
@@ -119,10 +138,9 @@ def tour_steps(back: NDArray[np.int32]) -> NDArray[np.intp]:
 
 def clade_sums(tree: Tree, values: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """[node]. The sum over its tips of `values`, which are in the order of `tree.tips`."""
-    passed = np.zeros(len(tree.parents) + 1, np.uint64)
-    passed[tree.tips + 1] = values
-    passed = passed.cumsum()
-    return passed[last_descendants(tree) + 1] - passed[:-1]
+    starts, ends = tip_ranges(tree)
+    passed = np.concatenate([np.zeros(1, values.dtype), values.cumsum()])
+    return passed[ends] - passed[starts]
 
 
 def topology_splits(topologies: Sequence[Topology], *, keep: NDArray[np.integer] | None = None) -> list[Splits]:

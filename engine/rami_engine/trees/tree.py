@@ -23,3 +23,17 @@ class Tree:
     @property
     def tips(self) -> NDArray[np.intp]:
         return np.flatnonzero(np.bincount(self.parents[1:], minlength=len(self.parents)) == 0)
+
+    def children(self) -> list[list[int]]:
+        """[node]. In their order."""
+        children: list[list[int]] = [[] for _ in self.parents]
+        for node, parent in enumerate(self.parents[1:].tolist(), 1):
+            children[parent].append(node)
+        return children
+
+    def depths(self) -> list[float]:
+        """[node]. The distance from the root, to which a missing or negative length adds nothing."""
+        depths = [0.0, *np.nan_to_num(self.lengths[1:]).clip(0).tolist()]
+        for node, parent in enumerate(self.parents[1:].tolist(), 1):
+            depths[node] += depths[parent]
+        return depths

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rami_engine.pipeline import Inference
-from rami_engine.trees import Tree, last_descendants
+from rami_engine.trees import Tree, clade_names
 from rami_protos import VERSION
 from rami_server.kinds.interface import JobContext
 from rami_server.report import data as report
@@ -53,5 +53,5 @@ def report_data(found: Inference, summary: Mapping[str, Any], alignment: str, jo
 
 def _root(tree: Tree, outgroup: Sequence[str]) -> list[str]:
     """The clade that the tree is rooted on, which comes first in it, if that is only a part of the outgroup."""
-    first = [tree.labels[tip] for tip in tree.tips[tree.tips <= last_descendants(tree)[1]].tolist()]
+    first = clade_names(tree, 1)
     return first if set(first) < set(outgroup) else []

@@ -6,9 +6,9 @@ from typing import Any
 
 from rami_engine.pipeline import METRICS as METRICS
 from rami_engine.pipeline import BranchMutations, Concordance
-from rami_engine.pipeline import Support as Support
 from rami_engine.sources import Source
 from rami_engine.support import SearchSummary
+from rami_engine.support import Support as Support
 from rami_engine.trees import Tree
 from rami_options.data import Data
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rami_engine.trees import Tree, last_descendants, root_on_outgroup, unrooted
+from rami_engine.trees import Tree, clade_names, last_descendants, root_on_outgroup, unrooted
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +21,10 @@ class Layout:
     """The node of the given tree that has the same branch, or -1 for the root and the tips."""
 
 
-def _depths(tree: Tree) -> list[float]:
-    depths = np.nan_to_num(tree.lengths).clip(0).tolist()
-    depths[0] = 0.0
-    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-        depths[node] += depths[parent]
-    return depths
-
-
 def _root_at_midpoint(tree: Tree) -> Tree:
     """Rooted halfway along the longest path, which ends at the deepest tip."""
     tree = unrooted(tree)
-    parents, depths, tips = tree.parents.tolist(), _depths(tree), tree.tips.tolist()
+    parents, depths, tips = tree.parents.tolist(), tree.depths(), tree.tips.tolist()
     path = [max(tips, key=depths.__getitem__)]
     while path[-1]:
         path.append(parents[path[-1]])
@@ -42,8 +34,7 @@ def _root_at_midpoint(tree: Tree) -> Tree:
             meetings[node] = meetings[parents[node]]
     middle = (depths[path[0]] - max(depths[tip] - 2 * meetings[tip] for tip in tips)) / 2
     node = next((node for node in path[:-1] if depths[parents[node]] <= middle), path[-2])
-    last = last_descendants(tree)[node]
-    rooted, _ = root_on_outgroup(tree, [tree.labels[tip] for tip in tips if node <= tip <= last])
+    rooted, _ = root_on_outgroup(tree, clade_names(tree, node))
     rooted.lengths[rooted.parents == 0] = depths[node] - middle, middle - depths[parents[node]]
     return rooted
 
@@ -57,10 +48,7 @@ def lay_out(tree: Tree, *, midpoint: bool) -> Layout:
     if midpoint and len(tips) > 2:
         tree = _root_at_midpoint(tree)
     sizes = (last_descendants(tree) - np.arange(len(tree.parents))).tolist()
-    children: list[list[int]] = [[] for _ in sizes]
-    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-        children[parent].append(node)
-    rows, row, waiting = [0.0] * len(sizes), 0, [0]
+    children, rows, row, waiting = tree.children(), [0.0] * len(sizes), 0, [0]
     while waiting:
         node = waiting.pop()
         children[node].sort(key=sizes.__getitem__)
@@ -72,4 +60,4 @@ def lay_out(tree: Tree, *, midpoint: bool) -> Layout:
         if own:
             rows[node] = rows[own[len(own) // 2]] - 0.5 * (len(own) > 1)
     sources = [int(label) if node and sizes[node] and label else -1 for node, label in enumerate(tree.labels)]
-    return Layout(tree, _depths(tree), rows, sources)
+    return Layout(tree, tree.depths(), rows, sources)

@@ -7,7 +7,7 @@ import pytest
 from rami_engine.formats.newick import parse_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.pipeline.results.support import describe_support, supports_on
-from rami_engine.support.estimates import Estimate, Estimates
+from rami_engine.support.estimates import Estimates, Support
 from rami_engine.trees.convert import to_tree
 from rami_engine.trees.rooting import root_on_outgroup
 from rami_engine.trees.splits import topology_splits
@@ -25,7 +25,7 @@ def test_values_stay_on_their_branch_under_any_root(seed):
     (splits,) = topology_splits([topology])
     percent = 10.0 + np.arange(9)
     expected = {twins.taxa_beyond(topology, link): value for link, value in zip(splits.branches, percent, strict=True)}
-    estimates = Estimates(splits, (Estimate("fbp", percent, 100, True), Estimate("tbe", percent, 100, True)))
+    estimates = Estimates(splits, (Support("fbp", percent, 100, True), Support("tbe", percent, 100, True)))
     for outgroup in (*expected, {0}, {5}):
         tree, _ = root_on_outgroup(to_tree(topology, names), [names[taxon] for taxon in outgroup])
         output = describe_support(tree, supports_on(tree, names, estimates))

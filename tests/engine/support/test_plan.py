@@ -14,12 +14,14 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.trees import read_tree
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.parse import parse_model
+from rami_engine.pipeline.results.support import supports_on
 from rami_engine.search.plan import SearchOptions, search_trees
 from rami_engine.support.bootstrap import search_replicates
 from rami_engine.support.options import METRICS, SupportOptions, parse_metrics
 from rami_engine.support.plan import estimate_support
 from rami_engine.support.summary import compare_searches
 from rami_engine.trees.convert import to_topology, to_tree
+from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import execute, run
 from rami_engine.work.unit import Workspace
 from tests import split_twins as twins
@@ -124,10 +126,10 @@ def test_the_bootstrap_is_within_sampling_error_of_raxml_ngs(shared_data):
     best = fitted(dataset, to_topology(read_tree(reference.encode()), dataset.names), loaded.models)
     options = SupportOptions(metrics=("fbp",), replicates=ours)
     estimates = execute(estimate_support(dataset, best, options), Workspace(dataset))
-    labels = [""] * len(best.topology.back)
-    for link, percent in zip(estimates.splits.branches, estimates.values[0].percent, strict=True):
-        labels[link] = str(percent)
-    found = twins.labelled_splits(write_newick(to_tree(best.topology, dataset.names, branch_labels=labels)))
+    tree = to_tree(best.topology, dataset.names)
+    (support,) = supports_on(tree, dataset.names, estimates)
+    labels = (label or str(percent) for label, percent in zip(tree.labels, support.percent.tolist(), strict=True))
+    found = twins.labelled_splits(write_newick(Tree(tree.parents, tree.lengths, ("", *list(labels)[1:]))))
     held = [
         (round(found[side]), round(value * theirs / 100)) for side, value in twins.labelled_splits(reference).items()
     ]

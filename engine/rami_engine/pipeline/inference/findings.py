@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rami_engine.pipeline.results.support import METRICS, Support
+from rami_engine.pipeline.results.support import METRICS
+from rami_engine.support.estimates import Support
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.rooting import unrooted
 from rami_engine.trees.splits import last_descendants, tree_splits

@@ -22,7 +22,7 @@ from rami_engine.pipeline.results.fitted import Presenter
 from rami_engine.pipeline.results.merging import check_mergeable
 from rami_engine.pipeline.results.mutations import BranchMutations, on_branches
 from rami_engine.pipeline.results.route import told
-from rami_engine.pipeline.results.support import Support, supports_on
+from rami_engine.pipeline.results.support import supports_on
 from rami_engine.pipeline.starts import GivenTrees
 from rami_engine.pipeline.work import Host
 from rami_engine.route.choice import Asked, Route, choose_route
@@ -33,7 +33,7 @@ from rami_engine.selection.options import SelectionOptions
 from rami_engine.selection.ranking import Selection
 from rami_engine.sources import LIKELIHOOD, Source
 from rami_engine.sparse.mutations import Mutations
-from rami_engine.support.estimates import Estimates
+from rami_engine.support.estimates import Estimates, Support
 from rami_engine.support.options import STANDARD_METRICS, SupportOptions, parse_metrics
 from rami_engine.support.summary import SearchComparison
 from rami_engine.support.terraces import Terrace

@@ -15,11 +15,13 @@ from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_tree, read_trees
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.results.support import Support
+from rami_engine.pipeline.results.support import MOST_NAMES
+from rami_engine.pipeline.tree_sets.reading import rooted
 from rami_engine.pipeline.work import Host, Output, Work, lines
 from rami_engine.support.concordance import GeneVotes, InnerBranches, SiteFactors, Vote
+from rami_engine.support.estimates import Support
 from rami_engine.trees.names import look_up, tip_names, tip_taxa
-from rami_engine.trees.rooting import root_on_outgroup, unrooted
+from rami_engine.trees.rooting import unrooted
 from rami_engine.trees.splits import tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.wording import counted, listed
@@ -35,7 +37,6 @@ _GENE_KEYS = ("gcf", "gdf1", "gdf2", "gdfp")
 _SITE_KEYS = ("scf", "sdf1", "sdf2")
 _DECISIVE_KEYS = ("scf_decisive", "sdf1_decisive", "sdf2_decisive", "decisive_quartets")
 _VOTE_NAMES = np.array(["", "concordant", "df1", "df2", "other"])
-_MOST_NAMES = 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,8 +88,8 @@ class Concordance:
     def _branch_of_node(self) -> dict[int, int]:
         """For `tree`, in which the two branches at a root are one."""
         own, written = tree_splits(self.inner.tree, self.names), tree_splits(self.tree, self.names)
-        numbers = dict(zip(own.hashes.tolist(), np.searchsorted(self.inner.nodes, own.branches).tolist(), strict=True))
-        return dict(zip(written.branches.tolist(), (numbers[split] for split in written.hashes.tolist()), strict=True))
+        numbers = np.searchsorted(self.inner.nodes, own.branches)[own.places(written)]
+        return dict(zip(written.branches.tolist(), numbers.tolist(), strict=True))
 
     @cached_property
     def supports(self) -> tuple[Support, ...]:
@@ -126,7 +127,7 @@ class Concordance:
 
     def _clade_cells(self, branch: int) -> list[str]:
         return [
-            " ".join(self.names[taxon] for taxon in clade[:_MOST_NAMES]) + " ..." * (len(clade) > _MOST_NAMES)
+            " ".join(self.names[taxon] for taxon in clade[:MOST_NAMES]) + " ..." * (len(clade) > MOST_NAMES)
             for clade in self.clades(branch)
         ]
 
@@ -205,10 +206,7 @@ def prepare_concordance(options: ConcordanceOptions, job: Host) -> Work[Concorda
         raise InputError("Give gene trees with --trees, an alignment with --alignment, or both.")
     source = options.tree.name or "tree"
     tree = read_tree(options.tree.read(), source, job.warn)
-    if outgroup := inputs.outgroup_names(options.outgroup, tip_names(tree)):
-        tree, warnings = root_on_outgroup(tree, outgroup)
-        for warning in warnings:
-            job.warn(warning)
+    tree = rooted(tree, inputs.outgroup_names(options.outgroup, tip_names(tree)), job)
     dataset = None if options.data is None else inputs.load_data(options.data, job).dataset
     if dataset is not None:
         tip_taxa(tree, dataset.names, source=source, partial=True)

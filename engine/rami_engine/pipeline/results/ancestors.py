@@ -20,7 +20,7 @@ from rami_engine.pipeline.results.site_tables import ancestral_table, counts_cod
 from rami_engine.pipeline.work import Output, lines, merged
 from rami_engine.trees.gaps import ancestral_gaps
 from rami_engine.trees.names import match_tree
-from rami_engine.trees.splits import last_descendants
+from rami_engine.trees.splits import clade_names
 from rami_engine.trees.tree import Tree
 from rami_engine.work.plan import Plan, run
 
@@ -59,8 +59,7 @@ def _rooted_as(given: Tree, fit: Fit, presenter: Presenter) -> Tree:
     if children[top] != 2:
         return named_tree(fit.topology, presenter)
     sides = np.flatnonzero(given.parents == top)
-    first = tuple(given.labels[tip] for tip in given.tips[given.tips <= last_descendants(given)[sides[0]]])
-    tree = named_tree(fit.topology, replace(presenter, outgroup=first))
+    tree = named_tree(fit.topology, replace(presenter, outgroup=clade_names(given, sides[0])))
     if (typed := given.lengths[sides]).min() >= 0 and typed.sum() > 0:
         halves = tree.parents == 0
         tree.lengths[halves] = tree.lengths[halves].sum() * typed / typed.sum()

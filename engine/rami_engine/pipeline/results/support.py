@@ -1,22 +1,21 @@
 """Support values as users get them: a Newick tree for each metric, and one table of them all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.pipeline.work import Output
-from rami_engine.support.estimates import Estimates
+from rami_engine.support.estimates import Estimates, Support
 from rami_engine.support.tree_sets.branches import support_label
 from rami_engine.trees.names import tip_names
-from rami_engine.trees.splits import last_descendants, tree_splits
+from rami_engine.trees.splits import tip_ranges, tree_splits
 from rami_engine.trees.tree import Tree
 
-_MOST_NAMES = 200
-"""The table names the taxa of clades up to this size, so that it does not grow with the square of the tree."""
+MOST_NAMES = 200
+"""A table names the taxa of clades up to this size, so that it does not grow with the square of the tree."""
 
 
 @dataclass(frozen=True)
@@ -37,32 +36,16 @@ METRICS = {
 }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Support:
-    metric: str
-    percent: NDArray[np.float64]
-    """[node of the tree as it is written]. The value of the branch above the node, or NaN."""
-    replicates: int
-    converged: bool | None = None
-    """None unless the MRE criterion chose the number of replicates."""
-
-
 def supports_on(tree: Tree, names: Sequence[str], estimates: Estimates) -> tuple[Support, ...]:
     """The values by node of `tree`, which may be rooted anywhere: they are matched by split."""
     if estimates.splits is None:
         return ()
     own = tree_splits(tree, names)
-    places = {split: place for place, split in enumerate(estimates.splits.hashes.tolist())}
-    sources = np.array([places[split] for split in own.hashes.tolist()], dtype=np.intp)
-    supports = []
+    sources, supports = estimates.splits.places(own), []
     for estimate in estimates.values:
         percent = np.full(len(tree.parents), np.nan)
         percent[own.branches] = estimate.percent[sources]
-        supports.append(
-            Support(
-                metric=estimate.metric, percent=percent, replicates=estimate.replicates, converged=estimate.converged
-            )
-        )
+        supports.append(replace(estimate, percent=percent))
     return tuple(supports)
 
 
@@ -75,15 +58,15 @@ def _labelled(tree: Tree, support: Support) -> str:
 
 def _table(tree: Tree, supports: Sequence[Support]) -> str:
     """A row for each split, in percent. The two branches at a root are one split, with the sum of their lengths."""
-    names, tips, last = tip_names(tree), tree.tips, last_descendants(tree)
+    names, (starts, ends) = tip_names(tree), tip_ranges(tree)
     splits = tree_splits(tree, names)
     nodes: dict[int, list[int]] = {}
     for split, node in zip(splits.hashes.tolist(), splits.branches.tolist(), strict=True):
         nodes.setdefault(split, []).append(node)
     rows = []
     for number, same in enumerate(nodes.values(), 1):
-        start, end = np.searchsorted(tips, (same[0], last[same[0]] + 1)).tolist()
-        clade = " ".join(names[start:end]) if end - start <= _MOST_NAMES else ""
+        start, end = int(starts[same[0]]), int(ends[same[0]])
+        clade = " ".join(names[start:end]) if end - start <= MOST_NAMES else ""
         values = (round(float(support.percent[same[0]]), 4) for support in supports)
         length = float(tree.lengths[same].sum())
         rows.append((number, *values, length, end - start, names[start], names[end - 1], clade))

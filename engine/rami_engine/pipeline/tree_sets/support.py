@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from rami_engine.errors import InputError
 from rami_engine.formats.trees import read_tree
 from rami_engine.pipeline import inputs
-from rami_engine.pipeline.results.support import Support, describe_support
+from rami_engine.pipeline.results.support import describe_support
 from rami_engine.pipeline.tree_sets.reading import decisive_output, read_tree_set, rooted
 from rami_engine.pipeline.work import Host, Output, Work, merged
+from rami_engine.support.estimates import Support
 from rami_engine.support.options import STANDARD_METRICS, parse_metrics
 from rami_engine.support.tree_sets.branches import BranchSupport
 from rami_engine.support.tree_sets.incomplete import DecisiveSupport

@@ -26,8 +26,7 @@ def support_label(metric: str, percent: float) -> str:
 
 
 def in_preorder(splits: Splits) -> Splits:
-    order = preorder(splits)
-    return Splits(splits.order, splits.starts[order], splits.ends[order], splits.branches[order])
+    return splits.only(preorder(splits))
 
 
 def misses_of(reference: Splits, replicate: Splits, *, transfer: bool) -> NDArray[np.int32]:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from rami_engine.plain import plain
 from rami_engine.support.tree_sets.branches import support_label
+from rami_engine.trees.editing import from_children
+from rami_engine.trees.names import tip_names
 from rami_engine.trees.splits import Splits, tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
@@ -82,23 +84,11 @@ def consensus_tree(
     least = {Rule.STRICT: total, Rule.MAJORITY: majority, Rule.EXTENDED: 1}[rule]
     splits, parents = table.greedy(counts, least=least)
     labels = (*names, "", *(support_label("fbp", 100 * count / total) for count in counts[splits].tolist()))
-    return _in_preorder(parents.tolist(), labels, root=len(names))
-
-
-def _in_preorder(parents: list[int], labels: Sequence[str], *, root: int) -> Tree:
-    children: list[list[int]] = [[] for _ in parents]
-    for node, parent in enumerate(parents):
-        if node != root:
+    children: list[list[int]] = [[] for _ in labels]
+    for node, parent in enumerate(parents.tolist()):
+        if node != len(names):
             children[parent].append(node)
-    new_parents: list[int] = []
-    new_labels = []
-    waiting = [(root, -1)]
-    while waiting:
-        node, parent = waiting.pop()
-        waiting += [(child, len(new_parents)) for child in reversed(children[node])]
-        new_parents.append(parent)
-        new_labels.append(labels[node])
-    return Tree(np.array(new_parents, dtype=np.int32), np.full(len(parents), np.nan), tuple(new_labels))
+    return from_children(children, np.full(len(labels), np.nan), labels, root=len(names))
 
 
 def splits_in_steps(trees: Sequence[Tree], names: Sequence[str]) -> Steps[list[Splits]]:
@@ -122,6 +112,6 @@ class Consensus(Unit[Tree]):
     """Of each tree, unless all count once."""
 
     def run(self, workspace: Workspace, state: State) -> Steps[Tree]:
-        names = sorted(self.trees[0].labels[tip] for tip in self.trees[0].tips)
+        names = sorted(tip_names(self.trees[0]))
         splits = yield from splits_in_steps(self.trees, names)
         return consensus_tree(splits, names, self.rule, threshold=self.threshold, weights=self.weights)

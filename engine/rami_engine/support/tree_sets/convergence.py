@@ -14,6 +14,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.duplicates import unknown_taxa
 from rami_engine.plain import plain
 from rami_engine.support.tree_sets.consensus import SplitTable, splits_in_steps
+from rami_engine.trees.names import tip_names
 from rami_engine.trees.polytomies import short_links
 from rami_engine.trees.splits import Splits, topology_splits
 from rami_engine.trees.topology import Topology
@@ -43,11 +44,8 @@ def distance_between_halves(table: SplitTable, trees: int, random: np.random.Gen
 
 def _resolved_splits(trees: Sequence[Topology], dataset: Dataset, minimum: float) -> list[Splits]:
     known = np.flatnonzero(~unknown_taxa(dataset))
-    keep, found = known if 0 < len(known) < dataset.taxa else None, []
-    for tree, splits in zip(trees, topology_splits(trees, keep=keep), strict=True):
-        kept = ~short_links(tree, dataset.sites, minimum)[splits.branches]
-        found.append(Splits(splits.order, splits.starts[kept], splits.ends[kept], splits.branches[kept]))
-    return found
+    pairs = zip(trees, topology_splits(trees, keep=known if 0 < len(known) < dataset.taxa else None), strict=True)
+    return [splits.only(~short_links(tree, dataset.sites, minimum)[splits.branches]) for tree, splits in pairs]
 
 
 @plain
@@ -88,7 +86,7 @@ class MeasureAgreement(Unit[list[float]]):
 
     def run(self, workspace: Workspace, state: State) -> Steps[list[float]]:
         trees, distances = self.trees, state.setdefault("distances", [])
-        table = SplitTable((yield from splits_in_steps(trees, sorted(trees[0].labels[tip] for tip in trees[0].tips))))
+        table = SplitTable((yield from splits_in_steps(trees, sorted(tip_names(trees[0])))))
         for deal in range(len(distances), DEALS):
             random = random_stream(self.seed, "deal", len(trees), deal)
             distances.append(distance_between_halves(table, len(trees), random))

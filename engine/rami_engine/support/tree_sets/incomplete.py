@@ -20,7 +20,7 @@ from rami_engine.support.tree_sets.consensus import Rule, consensus_tree
 from rami_engine.trees.editing import collapsed
 from rami_engine.trees.names import tip_names
 from rami_engine.trees.rooting import unrooted
-from rami_engine.trees.splits import Splits, topology_splits, tree_splits
+from rami_engine.trees.splits import topology_splits, tree_splits
 from rami_engine.trees.tree import Tree
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace, random_stream
@@ -44,8 +44,7 @@ def _tally(
         decisive = inner.nodes[inner.votes(trees[index], np.array([taxon[name] for name in own])) != Vote.UNDECIDED]
         if len(decisive):
             every = tree_splits(inner.tree, own)
-            kept = np.isin(every.branches, decisive)
-            splits = in_preorder(Splits(every.order, every.starts[kept], every.ends[kept], every.branches[kept]))
+            splits = in_preorder(every.only(np.isin(every.branches, decisive)))
             sizes = splits.ends - splits.starts
             most = np.minimum(sizes, len(own) - sizes) - 1 if transfer else 1
             held = 1 - misses_of(splits, tree_splits(trees[index], own), transfer=transfer) / most
@@ -57,9 +56,8 @@ def _tally(
         # Rounded, so that weights which add up to a half, or to all, do so exactly.
         values = np.array([np.round(100 * sums[0] / sums[1], 7), sums[2]])
     counted, written = tree_splits(inner.tree, names), tree_splits(reference, names)
-    nodes = dict(zip(counted.hashes.tolist(), counted.branches.tolist(), strict=True))
     found = np.full((2, len(reference.parents)), np.nan)
-    found[:, written.branches] = values[:, [nodes[split] for split in written.hashes.tolist()]]
+    found[:, written.branches] = values[:, counted.branches[counted.places(written)]]
     return found
 
 
