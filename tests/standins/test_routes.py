@@ -59,7 +59,9 @@ def test_raxml(on_route, shell, text, route):
         route, lambda model: f"raxml-ng {flags} --model {model or 'DNA'}", "x.raxml.log", "x.raxml.support"
     )
     assert (NO_SELECTION in text("x.raxml.log")) == (NO_SELECTION in signs)
-    again = shell("raxml-ng --loglh --msa in.fa --model x.raxml.bestModel --tree x.raxml.bestTree").stdout
+    fixed = "--model x.raxml.bestModel --tree x.raxml.bestTree --opt-model off --opt-branches off"
+    again = shell(f"raxml-ng --mutmap --msa in.fa {fixed} --prefix y").stdout
+    assert text("y.raxml.mutationMapList").count("\n") > ROUTES[route][0][0]
     # The score of a sparse search may be to first order.
     assert score(again, "Final LogLikelihood") == pytest.approx(
         score(text("x.raxml.log"), "Final LogLikelihood"), abs=1 if SPARSE in signs else 1e-3

@@ -33,8 +33,8 @@ def run_command(arguments: Arguments, words: Sequence[str], output: Output) -> N
         output.info(f"{BANNER}\n\nCalled as: {command_line('rami-raxml', words)}\n")
         note_flags(arguments, output, f"with --{arguments.command}")
         result = session.run(task.request)
-        if task.sequel:
-            result = session.run(task.sequel(result))
+        if task.sequel and (request := task.sequel(result)):
+            result = session.run(request)
     output.record(result)
     task.write(result, output)
     output.close()

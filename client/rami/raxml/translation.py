@@ -35,8 +35,8 @@ class Task:
     """The files that only --redo may replace."""
     name: str = ""
     """The default prefix."""
-    sequel: Callable[[Result], JobRequest] | None = None
-    """Makes a second request from the first one's result."""
+    sequel: Callable[[Result], JobRequest | None] | None = None
+    """Makes a second request from the first one's result, if one is needed."""
 
 
 def job_options(arguments: Arguments, *, quiet: bool) -> JobOptions:
@@ -154,7 +154,7 @@ def _evaluation_options(arguments: Arguments) -> requests.EvaluateOptions:
         "fix_model": not arguments.switch("opt-model"),
         "fix_lengths": not arguments.switch("opt-branches"),
         "site_likelihoods": arguments.command == "sitelh",
-        "ancestral": arguments.command in ("ancestral", "mutmap"),
+        "ancestral": arguments.command == "ancestral",
         "outgroup": arguments.get("outgroup"),
         "epsilon": arguments.number("lh-epsilon"),
     }
@@ -164,9 +164,20 @@ def _evaluate(arguments: Arguments, data: Data) -> Task:
     request = requests.evaluate_request(data.alignment, arguments.required("tree"), **_evaluation_options(arguments))
     if arguments.command == "ancestral":
         return Task(request, writers.ancestral, ("ancestralProbs",))
-    if arguments.command == "mutmap":
-        return Task(request, writers.mutations, ("mutationMapList",))
     return Task(request, writers.evaluation, ("bestTree", "siteLH"))
+
+
+def _mutations(arguments: Arguments, data: Data) -> Task:
+    """The sparse back end traces them in any case. Ancestors for whole genomes would take gigabytes."""
+    tree, options = tree_file(arguments.required("tree")), _evaluation_options(arguments)
+
+    def with_ancestors(result: Result) -> JobRequest | None:
+        if "mutations.tsv" in result.files:
+            return None
+        return on_data(requests.evaluate_request(File(), tree, **(options | {"ancestral": True})), data)
+
+    request = requests.evaluate_request(File(), tree, **options)
+    return Task(request, writers.mutations, ("mutationMapList",), sequel=with_ancestors)
 
 
 def _terrace(arguments: Arguments, data: Data) -> Task:
@@ -238,10 +249,11 @@ def _consensus(arguments: Arguments, trees: str) -> Task:
 _ON_TREES = {"support": _support, "gcf": _support, "rfdist": _distances, "rf": _distances, "consense": _consensus}
 _ON_ALIGNMENT = {
     **dict.fromkeys(("search", "search1", "all", "sh"), _search),
-    **dict.fromkeys(("evaluate", "loglh", "sitelh", "ancestral", "mutmap"), _evaluate),
+    **dict.fromkeys(("evaluate", "loglh", "sitelh", "ancestral"), _evaluate),
     **dict.fromkeys(("check", "parse"), _check),
     "bootstrap": _bootstrap,
     "bsmsa": _resample,
+    "mutmap": _mutations,
     "terrace": _terrace,
     "start": _start,
     **dict.fromkeys(("pythia", "pt"), _pythia),
