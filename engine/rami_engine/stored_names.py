@@ -129,6 +129,8 @@ CLASSES = {
     "SparseTuning": "sparse.tuning.SparseTuning",
     "DenseRivals": "support.alrt.DenseRivals",
     "SupportTuning": "support.tuning.SupportTuning",
+    "TerraceTuning": "support.tuning.TerraceTuning",
+    "RogueTuning": "support.tuning.RogueTuning",
     "RequireMemory": "pipeline.inference.memory.RequireMemory",
     "Progress": "work.unit.Progress",
 }

@@ -12,20 +12,15 @@ from rami_engine.models.model import Model
 from rami_engine.search.moves import Anywhere, Moves
 from rami_engine.sparse.exact import site_log_likelihoods
 from rami_engine.sparse.likelihood import SparseLikelihood
+from rami_engine.sparse.tuning import SparseTuning
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Progress, State, Steps
 
 _COUNTERS = ("moves", "improving", "losses", "losing", "gain")
-_MOST_CYCLES = 30
-_ROUND_TOLERANCE = 1e-3
-_ONE_MUTATION = 8.0
-"""The least that a further mutation costs."""
-TRIAL_MARGIN = 15.0
-"""A little more than one mutation costs."""
 
 
-def aim(likelihood: SparseLikelihood, moves: Moves) -> None:
+def aim(likelihood: SparseLikelihood, moves: Moves, tuning: SparseTuning = SparseTuning()) -> None:
     """Set what the sweep tries. A regraft one step away is an interchange."""
     anywhere = isinstance(moves, Anywhere)
     likelihood.sweep.update(
@@ -35,10 +30,10 @@ def aim(likelihood: SparseLikelihood, moves: Moves) -> None:
             "nearest": moves.nearest,
             "radius": moves.radius if anywhere else max(moves.radius, 1),
             "slack": moves.slack if anywhere else 1.0,
-            "trial_slack": float(moves.trial_margin > _ONE_MUTATION),
+            "trial_slack": float(moves.trial_margin > tuning.one_mutation),
             "least_gain": moves.least_gain,
-            "tolerance": _ROUND_TOLERANCE,
-            "trial_margin": min(moves.trial_margin, TRIAL_MARGIN + math.log(max(likelihood.sites / 30_000, 1))),
+            "tolerance": tuning.tolerance,
+            "trial_margin": min(moves.trial_margin, tuning.widest_margin(likelihood.sites)),
         }
     )
 
@@ -46,8 +41,8 @@ def aim(likelihood: SparseLikelihood, moves: Moves) -> None:
 class SparseTree:
     """A `WorkingTree`."""
 
-    def __init__(self, likelihood: SparseLikelihood, dataset: Dataset) -> None:
-        self.likelihood, self.dataset = likelihood, dataset
+    def __init__(self, likelihood: SparseLikelihood, dataset: Dataset, tuning: SparseTuning = SparseTuning()) -> None:
+        self.likelihood, self.dataset, self.tuning = likelihood, dataset, tuning
 
     def shared(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -79,7 +74,7 @@ class SparseTree:
         if not state:
             state.update(position=0, gain=0.0, passes=0)
         while True:
-            sweep.gain, sweep.tolerance = state["gain"], min(max(epsilon / len(nodes), 1e-7), _ROUND_TOLERANCE)
+            sweep.gain, sweep.tolerance = state["gain"], min(max(epsilon / len(nodes), 1e-7), self.tuning.tolerance)
             for position in likelihood.work(SMOOTH, nodes, state["position"]):
                 state.update(position=position, gain=sweep.gain)
                 yield Progress()
@@ -94,7 +89,7 @@ class SparseTree:
             if lengths:
                 yield from self.smooth(state["inner"], epsilon=epsilon, passes=8)
             score = self.evaluate()
-            if abs(score - state["score"]) < epsilon or state["cycle"] == _MOST_CYCLES:
+            if abs(score - state["score"]) < epsilon or state["cycle"] == self.tuning.most_rounds:
                 return
             self.likelihood.refit(models=models, stretch=lengths)
             state.update(cycle=state["cycle"] + 1, inner={}, score=score)
@@ -107,7 +102,7 @@ class SparseTree:
         likelihood, sweep = self.likelihood, self.likelihood.sweep
         if not state:
             state.update(dict.fromkeys(_COUNTERS, 0), position=0, misses=np.full(len(pending), -1e300), order=order)
-        aim(likelihood, moves)
+        aim(likelihood, moves, self.tuning)
         sweep.update({name: state[name] for name in (*_COUNTERS, "misses")} | {"pending": pending})
         links = np.arange(likelihood.taxa, len(pending)) if state["order"] is None else state["order"]
         for position in likelihood.work(REGRAFT, links, state["position"]):

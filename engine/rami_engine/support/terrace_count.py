@@ -13,13 +13,11 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.support.tuning import TerraceTuning
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.work.unit import Progress, Steps
 
-_MOST_STEPS = 1_000_000
-_STEPS_BETWEEN_YIELDS = 50_000
-_MOST_SPLITS = 4096
-"""Of one set of taxa."""
+STEPS_BETWEEN_YIELDS = 50_000
 
 
 def bit_sets(rows: NDArray[np.bool_]) -> list[int]:
@@ -35,8 +33,8 @@ def _members(bits: int) -> Iterator[int]:
 class Counter:
     """The taxa are numbered along the tree, so that a clade is a run. Node i lies between the taxa i and i + 1."""
 
-    def __init__(self, topology: Topology, covered: NDArray[np.bool_], root: int) -> None:
-        self.complete = True
+    def __init__(self, topology: Topology, covered: NDArray[np.bool_], root: int, tuning: TerraceTuning) -> None:
+        self._tuning, self.complete = tuning, True
         self.broken: set[int] = set()
         """A link of each branch that one of the counted trees lacks."""
         back, turn = topology.back.tolist(), turns(topology.taxa).tolist()
@@ -83,7 +81,7 @@ class Counter:
             while link >= 0:
                 first, end = self._runs[link]
                 clade, self._steps = (1 << end) - (1 << first), self._steps + 1
-                if clade == taxa or clade & ~taxa or self._steps > 2 * _MOST_STEPS:
+                if clade == taxa or clade & ~taxa or self._steps > 2 * self._tuning.most_steps:
                     break
                 self.broken.add(link)
                 link = self._parents[link]
@@ -91,11 +89,11 @@ class Counter:
     def _splits(self, taxa: int, components: list[int]) -> list[tuple[int, int]]:
         """Each way to put the components on two sides."""
         single, lefts = _members(taxa ^ sum(components)), [0]
-        if self._steps > _MOST_STEPS:
+        if self._steps > self._tuning.most_steps:
             self.complete = False
             return []
         for part in islice(chain(components, (1 << taxon for taxon in single)), 1, None):
-            if len(lefts) >= _MOST_SPLITS:
+            if len(lefts) >= self._tuning.most_splits:
                 self.complete = False
                 break
             lefts += [left | part for left in lefts]
@@ -103,14 +101,14 @@ class Counter:
         return [(left, taxa ^ left) for left in lefts[1:]]
 
     def count(self) -> Steps[int]:
-        everything, counts, next_yield = (1 << len(self._depths) + 1) - 1, dict[int, int](), _STEPS_BETWEEN_YIELDS
+        everything, counts, next_yield = (1 << len(self._depths) + 1) - 1, dict[int, int](), STEPS_BETWEEN_YIELDS
         stack: list[tuple[int, list[int], list[tuple[int, int]] | None]] = [(everything, self._blocks, None)]
         while stack:
             taxa, blocks, splits = stack.pop()
             if splits is not None:
                 # Any set has one tree at least: the one that the given tree induces.
                 counts[taxa] = max(sum(counts[left] * counts[right] for left, right in splits), 1)
-            elif taxa not in counts and (self._steps > _MOST_STEPS or taxa.bit_count() < 3):
+            elif taxa not in counts and (self._steps > self._tuning.most_steps or taxa.bit_count() < 3):
                 counts[taxa], self.complete = 1, self.complete and taxa.bit_count() < 3
             elif taxa not in counts:
                 self._steps += len(blocks) // 8 + 1
@@ -126,7 +124,7 @@ class Counter:
                 stack.append((taxa, [], splits := self._splits(taxa, components)))
                 stack += [(side, blocks, None) for split in splits for side in split]
             if self._steps > next_yield:
-                next_yield += _STEPS_BETWEEN_YIELDS
+                next_yield += STEPS_BETWEEN_YIELDS
                 yield Progress()
-        self.complete &= self._steps <= 2 * _MOST_STEPS
+        self.complete &= self._steps <= 2 * self._tuning.most_steps
         return counts[everything]

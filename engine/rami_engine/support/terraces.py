@@ -12,15 +12,13 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.coverage import coverage, site_coverage
 from rami_engine.plain import plain
-from rami_engine.support.terrace_count import Counter, bit_sets
+from rami_engine.support.terrace_count import STEPS_BETWEEN_YIELDS, Counter, bit_sets
+from rami_engine.support.tuning import TerraceTuning
 from rami_engine.trees.pruning import keep_taxa
 from rami_engine.trees.sides import Sides
 from rami_engine.trees.topology import Topology, post_order, turns
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
-_MOST_STEPS = 1_000_000
-"""For each of the walks below. What they have found by then stays true."""
-_STEPS_BETWEEN_YIELDS = 100_000
 _MOST_EXACT = 1 << 53
 
 
@@ -45,11 +43,11 @@ class Terrace:
 
 
 class _Walks:
-    def __init__(self, topology: Topology, covered: NDArray[np.bool_]) -> None:
+    def __init__(self, topology: Topology, covered: NDArray[np.bool_], most_steps: int) -> None:
         self._taxa, self._back, self._turn = topology.taxa, topology.back.tolist(), turns(topology.taxa).tolist()
         self._order = post_order(self._back, self._turn, [self._back[0]])
         self._blocks, self._largest = bit_sets(covered), covered[:, covered.sum(0).argmax()]
-        self._sides = self._unions(self._blocks)
+        self._sides, self._most_steps = self._unions(self._blocks), most_steps
 
     def _children(self, link: int) -> tuple[int, int]:
         return self._back[self._turn[link]], self._back[self._turn[self._turn[link]]]
@@ -88,7 +86,7 @@ class _Walks:
         for link in [*branches, *(back[link] for link in branches)]:
             one, other = self._children(back[link])
             stack += [(sides[one], sides[other], link), (sides[other], sides[one], link)]
-        for step in range(1, _MOST_STEPS):
+        for step in range(1, self._most_steps):
             if not stack:
                 break
             moving, behind, link = stack.pop()
@@ -97,14 +95,14 @@ class _Walks:
                 if not moving & behind & sides[left] & sides[right]:
                     found.add(link)
                     stack += [(moving, behind | sides[right], left), (moving, behind | sides[left], right)]
-            if step % _STEPS_BETWEEN_YIELDS == 0:
+            if step % STEPS_BETWEEN_YIELDS == 0:
                 yield Progress()
         return found
 
     def is_alone(self) -> Steps[bool]:
         """Try to prove it: from the largest block's tree, add taxa for which the blocks leave only one branch."""
         placed, steps = self._largest.tolist(), 0
-        while not all(placed) and steps < _MOST_STEPS:
+        while not all(placed) and steps < self._most_steps:
             sides = self._unions([blocks * there for blocks, there in zip(self._blocks, placed, strict=True)])
             chosen: dict[frozenset[int], int] = {}
             for link, blocks in enumerate(sides):
@@ -117,7 +115,7 @@ class _Walks:
                             if taxon < self._taxa and all(self._blocks[taxon] & pin for pin in pins):
                                 # Two on one branch could be in either order.
                                 chosen.setdefault(frozenset(ends), taxon)
-                if steps > _MOST_STEPS:
+                if steps > self._most_steps:
                     break
             if not chosen:
                 return False
@@ -138,14 +136,14 @@ class _Walks:
         return link, -1, steps
 
 
-def examine(topology: Topology, covered: NDArray[np.bool_], blocks: str) -> Steps[Terrace]:
+def examine(topology: Topology, covered: NDArray[np.bool_], blocks: str, tuning: TerraceTuning) -> Steps[Terrace]:
     """`covered` is [taxon, block]."""
     taxa = np.flatnonzero(covered.any(1))
     covered = covered[taxa]
     if len(taxa) < 4 or covered.all(0).any():
         return Terrace(blocks, False, 1, 0.0, True, (), taxa)
     topology = keep_taxa(topology, taxa)
-    walks = _Walks(topology, covered)
+    walks = _Walks(topology, covered, tuning.most_steps)
     # A block of three taxa has only one tree.
     telling = covered[:, covered.sum(0) > 3]
     root = int(telling.sum(1).argmax())
@@ -153,7 +151,7 @@ def examine(topology: Topology, covered: NDArray[np.bool_], blocks: str) -> Step
     if not free:
         alone = rooted or (yield from walks.is_alone())
         return Terrace(blocks, False if alone else None, 1, 0.0, alone, (), taxa)
-    counter = Counter(topology, telling, root)
+    counter = Counter(topology, telling, root, tuning)
     size = max((yield from counter.count()), 3 ** walks.independent(free))
     links = counter.broken | (yield from walks.crossed(free))
     undecided = tuple(sorted({min(link, int(topology.back[link])) for link in links}))
@@ -179,9 +177,10 @@ def smaller_sides(terrace: Terrace, most_taxa: int) -> list[list[int]]:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FindTerrace(Unit[Terrace]):
     topology: Topology
+    tuning: TerraceTuning = TerraceTuning()
 
     def run(self, workspace: Workspace, state: State) -> Steps[Terrace]:
         dataset = workspace.dataset
         if len(dataset.partitions) > 1:
-            return examine(self.topology, coverage(dataset), "partitions")
-        return examine(self.topology, site_coverage(dataset.partitions[0]), "sites")
+            return examine(self.topology, coverage(dataset), "partitions", self.tuning)
+        return examine(self.topology, site_coverage(dataset.partitions[0]), "sites", self.tuning)

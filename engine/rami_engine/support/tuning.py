@@ -8,6 +8,33 @@ from rami_engine.search.moves import Moves
 
 @plain
 @dataclass(frozen=True, kw_only=True)
+class TerraceTuning:
+    """Counting a terrace may take any time, so it is bounded. What has been found by then stays true."""
+
+    most_steps: int = 1_000_000
+    """For the count, and for each of the walks."""
+    most_splits: int = 4096
+    """Of one set of taxa."""
+
+
+@plain
+@dataclass(frozen=True, kw_only=True)
+class RogueTuning:
+    """Rules of thumb, which docs/report.md gives."""
+
+    few: float = 0.3
+    """The share of a branch's smaller side that may move in a replicate which nearly has the branch."""
+    least_crossed: int = 3
+    least_share: float = 0.3
+    """A rogue crosses so many branches in this share of the replicates."""
+    replicates: tuple[int, int] = (20, 100)
+    """The fewest that are judged, and the most."""
+    most_products: float = 2e10
+    """A replicate costs the cube of the taxa, so this allows 1,000 of them."""
+
+
+@plain
+@dataclass(frozen=True, kw_only=True)
 class SupportTuning:
     """Chosen on the benchmark's quick alignments, against a naive twin and IQ-TREE."""
 
@@ -27,3 +54,5 @@ class SupportTuning:
     """How closely SH-aLRT fits a branch's two neighbours. A weak branch's value moves by tens of points with it."""
     many_taxa: int = 1000
     """Beyond, SH-aLRT takes a tenth of its replicates, which would cost more than fitting the neighbours."""
+    terraces: TerraceTuning = TerraceTuning()
+    rogues: RogueTuning = RogueTuning()

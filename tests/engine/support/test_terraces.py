@@ -13,8 +13,8 @@ from rami_engine.formats.trees import read_tree
 from rami_engine.likelihood.fit import BranchOptions, FitTree
 from rami_engine.models.model import Linkage
 from rami_engine.models.parse import parse_model
-from rami_engine.support import terrace_count
 from rami_engine.support.terraces import FindTerrace, examine, smaller_sides
+from rami_engine.support.tuning import TerraceTuning
 from rami_engine.trees.convert import to_topology
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
@@ -82,7 +82,10 @@ def test_what_is_reported_is_true_and_is_all_there_is_if_a_taxon_has_every_block
     outcomes = set()
     for tree, covered in cases(240):
         size, undecided = naive_terrace(tree, covered)
-        terrace, rooted = finish(examine(topology_of(tree), covered, "partitions")), covered.all(1).any()
+        terrace, rooted = (
+            finish(examine(topology_of(tree), covered, "partitions", TerraceTuning())),
+            covered.all(1).any(),
+        )
         assert terrace.found in (size > 1, None) and terrace.log10_size == pytest.approx(math.log10(terrace.size))
         assert terrace.size <= size and undecided_splits(terrace) <= undecided
         assert terrace.complete or not rooted
@@ -92,13 +95,12 @@ def test_what_is_reported_is_true_and_is_all_there_is_if_a_taxon_has_every_block
     assert outcomes >= {(True, True, True), (False, True, True), (True, False, False), (False, True, False)}
 
 
-@pytest.mark.parametrize(("bound", "value"), [("_MOST_STEPS", 6), ("_MOST_SPLITS", 2)])
-def test_a_count_that_is_cut_short_is_a_lower_bound_and_says_so(monkeypatch, bound, value):
-    monkeypatch.setattr(terrace_count, bound, value)
+@pytest.mark.parametrize("tuning", [TerraceTuning(most_steps=6), TerraceTuning(most_splits=2)])
+def test_a_count_that_is_cut_short_is_a_lower_bound_and_says_so(tuning):
     short = 0
     for tree, covered in cases(80):
         size, undecided = naive_terrace(tree, covered)
-        terrace = finish(examine(topology_of(tree), covered, "partitions"))
+        terrace = finish(examine(topology_of(tree), covered, "partitions", tuning))
         assert terrace.size <= size and undecided_splits(terrace) <= undecided
         assert not terrace.complete or (terrace.size, undecided_splits(terrace)) == (size, undecided)
         short += covered.all(1).any() and terrace.size < size

@@ -13,13 +13,19 @@ from rami_engine.trees.rooting import unrooted
 from rami_engine.trees.splits import last_descendants, tree_splits
 from rami_engine.trees.tree import Tree
 
-_WEAK_SHARE = 0.1
-_LONG_IN_QUARTILES = 8
-_LONG_SHARE_OF_DIAMETER = 0.25
-_LEAST_LONG = 10
-"""In substitutions. Among near-identical sequences, one mutation is many times the usual branch."""
-_GAPPY = 0.5
-_GAPPIER_THAN_MEDIAN = 0.25
+
+@dataclass(frozen=True, kw_only=True)
+class FindingTuning:
+    weak_share: float = 0.1
+    """Of the inner branches. With no more weak ones, the support is mostly strong."""
+    long_in_quartiles: float = 8
+    long_share_of_diameter: float = 0.25
+    least_long: float = 10
+    """A long branch passes all three. The last is in substitutions: among near-identical sequences, one mutation is
+    many times the usual branch."""
+    gappy: float = 0.5
+    gappier_than_median: float = 0.25
+    """A gappy taxon passes both, so that a matrix which is gappy throughout has none."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +38,7 @@ class Evidence:
     gaps: Mapping[str, float]
     """The share of each taxon's characters that are unknown."""
     rogues: Sequence[str]
+    tuning: FindingTuning = FindingTuning()
 
 
 @dataclass(frozen=True)
@@ -55,10 +62,10 @@ def _support(data: Evidence) -> Iterator[Finding]:
     limits = [f"{METRICS[each.metric].strong}% {METRICS[each.metric].name}" for each in supports]
     if weak:
         yield Finding(
-            "Weak support" if weak > _WEAK_SHARE * len(nodes) else "Mostly strong support",
+            "Weak support" if weak > data.tuning.weak_share * len(nodes) else "Mostly strong support",
             f"{weak:,} of {len(nodes):,} inner branches {'has' if weak == 1 else 'have'} less than "
             f"{' or '.join(limits)}. Collapse {'it' if weak == 1 else 'them'} below to see what the data resolve.",
-            is_doubt=weak > _WEAK_SHARE * len(nodes),
+            is_doubt=weak > data.tuning.weak_share * len(nodes),
         )
     else:
         yield Finding("Strong support", f"Every inner branch has at least {' and '.join(limits)}.", is_doubt=False)
@@ -78,9 +85,9 @@ def _long_branches(data: Evidence) -> Iterator[Finding]:
     tree = unrooted(data.tree)
     lengths, tips, last = np.nan_to_num(tree.lengths), tree.tips, last_descendants(tree)
     least = max(
-        _LONG_IN_QUARTILES * float(np.quantile(lengths[1:], 0.75)),
-        _LONG_SHARE_OF_DIAMETER * _diameter(tree, lengths.tolist()),
-        _LEAST_LONG / data.summary["sites"],
+        data.tuning.long_in_quartiles * float(np.quantile(lengths[1:], 0.75)),
+        data.tuning.long_share_of_diameter * _diameter(tree, lengths.tolist()),
+        data.tuning.least_long / data.summary["sites"],
     )
     outgroup, found = set(data.outgroup), []
     for node in sorted(np.flatnonzero(lengths[1:] > least) + 1, key=lambda node: -lengths[node]):
@@ -106,7 +113,7 @@ def _rogues(data: Evidence) -> Iterator[Finding]:
 
 def _gaps(data: Evidence) -> Iterator[Finding]:
     usual = float(np.median(list(data.gaps.values()) or [0]))
-    least = max(_GAPPY, usual + _GAPPIER_THAN_MEDIAN)
+    least = max(data.tuning.gappy, usual + data.tuning.gappier_than_median)
     if gappy := sorted((name for name, share in data.gaps.items() if share > least), key=lambda name: -data.gaps[name]):
         text = f"These lack over {least:.0%} of the sites, where the median is {usual:.0%}, so less data place them:"
         yield Finding("Gappy taxa", text, gappy)

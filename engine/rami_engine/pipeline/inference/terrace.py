@@ -13,7 +13,8 @@ _MOST_NAMES = 100_000
 def find_terrace(found: Inference) -> Plan[None]:
     # Sequences held as differences may not fit in memory as a matrix.
     if all(partition.differences is None for partition in found.dataset.partitions):
-        found.terrace = yield from run(FindTerrace(key="terrace", topology=found.fit.topology))
+        unit = FindTerrace(key="terrace", topology=found.fit.topology, tuning=found.tuning.support.terraces)
+        found.terrace = yield from run(unit)
         if found.terrace.found:
             found.cite(TERRACES)
             yield Note(_in_words(found.terrace, found.branches.linkage))

@@ -40,7 +40,7 @@ class Study:
         assert inferring is not None
         found = yield from (self._with_loci(inferring, genes) if genes else inferring)
         replicates = found.estimates.bootstrap_trees or found.estimates.ufboot_trees
-        self._rogues = yield from find_rogues(found.fit.topology, replicates)
+        self._rogues = yield from find_rogues(found.fit.topology, replicates, found.tuning.support.rogues)
         return found
 
     def _with_loci(self, inferring: Plan[Inference], genes: GeneTrees) -> Plan[Inference]:

@@ -11,19 +11,12 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.plain import plain
+from rami_engine.support.tuning import RogueTuning
 from rami_engine.trees.splits import Splits, topology_splits
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory, fixed
 from rami_engine.work.plan import Plan, run
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
-
-_FEW = 0.3
-"""Of the taxa on the branch's smaller side."""
-_LEAST_CROSSED = 3
-_LEAST_SHARE = 0.3
-_LEAST_REPLICATES, _MOST_REPLICATES = 20, 100
-_MOST_PRODUCTS = 2e10
-"""A replicate costs the cube of the taxa, so this allows 1,000 of them."""
 
 
 def _sides(splits: Splits) -> NDArray[np.float32]:
@@ -40,6 +33,7 @@ class FindRogues(Unit[list[int]]):
 
     best: Topology
     replicates: tuple[Topology, ...]
+    tuning: RogueTuning = RogueTuning()
 
     def memory(self, dataset: Dataset) -> Memory:
         return fixed(32 * self.best.taxa**2)
@@ -50,21 +44,22 @@ class FindRogues(Unit[list[int]]):
         sides, jumps = _sides(own), np.zeros(taxa, np.int64)
         smaller = (taxa - np.abs(sides.sum(1))) / 2
         # Of two taxa that part, either may have left.
-        sides, few = sides[smaller > 2], np.maximum(1, _FEW * smaller[smaller > 2])
+        sides, few = sides[smaller > 2], np.maximum(1, self.tuning.few * smaller[smaller > 2])
         for other in map(_sides, others):
             # Sums of so few ones are exact in any order, so the result does not depend on the BLAS.
             agreement = sides @ other.T
             nearest = np.abs(agreement).argmax(1)
             moved = sides != other[nearest] * np.sign(agreement[np.arange(len(sides)), nearest])[:, None]
-            jumps += moved[moved.sum(1) <= few].sum(0) >= _LEAST_CROSSED
+            jumps += moved[moved.sum(1) <= few].sum(0) >= self.tuning.least_crossed
             yield Progress()
         restless = np.argsort(-jumps, kind="stable").tolist()
-        return [taxon for taxon in restless if jumps[taxon] >= _LEAST_SHARE * len(others)]
+        return [taxon for taxon in restless if jumps[taxon] >= self.tuning.least_share * len(others)]
 
 
-def find_rogues(best: Topology, replicates: Sequence[Topology]) -> Plan[list[int]]:
-    """The taxa that cross three branches or more in at least 30% of the replicates, the most restless first."""
-    replicates = tuple(replicates[: min(_MOST_REPLICATES, int(_MOST_PRODUCTS / best.taxa**3))])
-    if len(replicates) < _LEAST_REPLICATES or best.taxa < 8:
+def find_rogues(best: Topology, replicates: Sequence[Topology], tuning: RogueTuning = RogueTuning()) -> Plan[list[int]]:
+    """The most restless first."""
+    least, most = tuning.replicates
+    replicates = tuple(replicates[: min(most, int(tuning.most_products / best.taxa**3))])
+    if len(replicates) < least or best.taxa < 8:
         return []
-    return (yield from run(FindRogues(key="rogues", best=best, replicates=replicates)))
+    return (yield from run(FindRogues(key="rogues", best=best, replicates=replicates, tuning=tuning)))
