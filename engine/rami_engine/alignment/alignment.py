@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from rami_engine.alignment.dataset import DataType
 from rami_engine.alignment.differences import Differences
 from rami_engine.alignment.positions import Positions
+from rami_engine.wording import shown
 
 FIRST_CELL_CODE = 128
+LETTERS = np.frombuffer(b"?ACMGRSVTWYHKDBN", np.uint8)
+"""[mask of DNA]."""
 
 Characters = NDArray[np.uint8] | NDArray[np.uint16]
 
@@ -65,6 +68,17 @@ class Alignment:
     @property
     def sites(self) -> int:
         return self.characters.shape[1] if self.differences is None else self.differences.sites
+
+    def characters_at(self, columns: NDArray[np.int64]) -> Characters:
+        """[taxon, column], also of differences. The columns ascend."""
+        if self.differences is None:
+            return self.characters.take(columns, axis=1)
+        return LETTERS[self.differences.expand(columns)]
+
+    def where(self, taxon: int, site: int | np.integer = 0) -> str:
+        """The start of a message about a sequence."""
+        line = self.line_of(taxon, int(site))
+        return f"{self.source}{f', line {line}' if line > 0 else ''}: sequence {shown(self.names[taxon])}"
 
     def with_taxa(self, taxa: Sequence[int]) -> "Alignment":
         line_of = self.line_of

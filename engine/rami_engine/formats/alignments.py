@@ -14,6 +14,7 @@ from rami_engine.errors import InputError
 from rami_engine.formats import mega, msf, phylip, tnt, vcf
 from rami_engine.formats.blocks import read_clustal, read_stockholm
 from rami_engine.formats.fasta import read_fasta
+from rami_engine.formats.joining import BYTES_PER_SITE
 from rami_engine.formats.large_fasta import read_large_fasta
 from rami_engine.formats.maple import is_maple, read_maple
 from rami_engine.formats.nexus import is_nexus
@@ -35,7 +36,6 @@ _CLUSTAL = re.compile(r"\s*(CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign)", re.IGNORE
 _FIRST_LINE = re.compile(r"\S.{0,100}")
 _LINE = re.compile(r"\S.*")
 _SEQUENCE = re.compile(r"(?=.*[^\W_])(?:[A-Z0-9?*~!. \t-]++|[acgtun? \t-]++|[A-Za-z0-9?*~!.-]{20,}+)")
-_BYTES_PER_SITE = 30
 _HEAD = 1 << 16
 _MOST_TITLE_LINES = 20
 _LEAST_PADDING = 10
@@ -107,7 +107,7 @@ def parse_alignment(text: str, source: str, *, fragments: bool = False) -> Align
     memory_limit.check(size, source)
     alignment = reader(text, source)
     # The lines stay, for messages.
-    memory_limit.hold(alignment.characters, size + _BYTES_PER_SITE * alignment.sites, source)
+    memory_limit.hold(alignment.characters, size + BYTES_PER_SITE * alignment.sites, source)
     return _resolve_dots(alignment, fragments) if "." in text else alignment
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.alignment.alignment import Alignment, Characters, Region
+from rami_engine.alignment.alignment import LETTERS, Alignment, Characters, Region
 from rami_engine.alignment.characters import count_characters, count_symbols, guess_type, mask_table
 from rami_engine.alignment.dataset import DataType, Partition
 from rami_engine.alignment.genetic_codes import GENETIC_CODES, codon_masks, translation
@@ -37,16 +37,16 @@ def read_codons(alignment: Alignment, region: Region, characters: Characters, co
     if whole < len(columns):
         taxon = int((bases[:, whole:] != 15).any(axis=1).argmax())
         raise InputError(
-            f"{_place(alignment, taxon, columns[whole])} ends in an incomplete codon, at site {columns[whole] + 1}: "
+            f"{alignment.where(taxon, columns[whole])} ends in an incomplete codon, at site {columns[whole] + 1}: "
             f"{counted(len(columns), 'site')} are no multiple of three. Trim the alignment to whole codons. "
             f"In this frame, {_fitting_codes(triplets[~last])}"
         )
     stops = (codon_masks(code) == 0)[triplets]
     if (inner := stops & ~last).any():
         taxon, site = divmod(int(inner.argmax()), inner.shape[1])
-        codon = "".join("?ACMGRSVTWYHKDBN"[mask] for mask in bases[taxon, 3 * site : 3 * site + 3].tolist())
+        codon = LETTERS[bases[taxon, 3 * site : 3 * site + 3]].tobytes().decode()
         raise InputError(
-            f"{_place(alignment, taxon, columns[3 * site])} has the stop codon {codon} at site {columns[3 * site] + 1} "
+            f"{alignment.where(taxon, columns[3 * site])} has the stop codon {codon} at site {columns[3 * site] + 1} "
             f"(codon {site + 1}) under genetic code {code}, {counted(int(inner.sum()), 'inner stop')} in all. "
             f"Of NCBI's tables, {_fitting_codes(triplets[~last])}"
         )
@@ -63,10 +63,6 @@ def read_codons(alignment: Alignment, region: Region, characters: Characters, co
         columns=columns[::3][kept],
     )
     return dataclasses.replace(partition, genetic_code=code, coding_columns=columns), int(stops.sum())
-
-
-def _place(alignment: Alignment, taxon: int, column: np.integer) -> str:
-    return f"{alignment.source}, line {alignment.line_of(taxon, int(column))}: sequence {shown(alignment.names[taxon])}"
 
 
 def _fitting_codes(inner: NDArray[np.uint16]) -> str:

@@ -18,7 +18,7 @@ from rami_engine.formats.joining import side_by_side
 from rami_engine.formats.nexus import read_commands
 from rami_engine.formats.nexus_sets import with_assumptions
 from rami_engine.formats.partitions import check_disjoint, named_files, nexus_partitions
-from rami_engine.formats.reference import LETTERS, Reference
+from rami_engine.formats.reference import Reference
 from rami_engine.formats.shared_taxa import Names, check_once, check_shared, has_repeats, match_names
 from rami_engine.formats.text import WrongKindOfFile, text_blocks
 from rami_engine.wording import counted, listed, shown
@@ -140,6 +140,6 @@ def _matrix(alignment: Alignment) -> Alignment:
     if (differences := alignment.differences) is None:
         return alignment
     memory_limit.check((5 * differences.taxa + 16) * differences.sites, alignment.source)
-    characters = LETTERS[differences.expand(np.arange(differences.sites))]
+    characters = alignment.characters_at(np.arange(differences.sites))
     memory_limit.hold(characters, characters.nbytes, alignment.source)
     return dataclasses.replace(alignment, characters=characters, differences=None, positions=None)

@@ -15,7 +15,7 @@ from rami_engine.wording import counted, shown
 
 _PUNCTUATION = re.compile(r"[\W_]")
 _LISTED = 10
-_BYTES_PER_SITE = 30
+BYTES_PER_SITE = 30
 
 
 def side_by_side(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignment:
@@ -29,7 +29,7 @@ def side_by_side(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignme
     check_size(len(numbers), starts[-1], source)
     cells = Cells()
     codes = [[cells.code(members) for members in part.cells] for _, part in parts]
-    size = (len(numbers) * np.dtype(cells.dtype).itemsize + _BYTES_PER_SITE) * starts[-1]
+    size = (len(numbers) * np.dtype(cells.dtype).itemsize + BYTES_PER_SITE) * starts[-1]
     # Its patterns take at least as much again.
     memory_limit.check(2 * size, source)
     characters = np.full((len(numbers), starts[-1]), ord("?"), cells.dtype)

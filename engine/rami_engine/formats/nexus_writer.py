@@ -5,7 +5,6 @@ import numpy as np
 from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.formats.ranges import write_ranges
-from rami_engine.formats.reference import LETTERS
 
 _TYPES = {DataType.DNA: "dna", DataType.PROTEIN: "protein", DataType.BINARY: "binary", DataType.MULTISTATE: "standard"}
 
@@ -13,11 +12,7 @@ _TYPES = {DataType.DNA: "dna", DataType.PROTEIN: "protein", DataType.BINARY: "bi
 def write_region(alignment: Alignment, region: Region) -> str:
     """With the sites' weights and ordering. Taxa that have only gaps there are left out, and the rest are sorted by
     name, so that the text depends on nothing outside the region."""
-    columns = region.columns
-    if alignment.differences is None:
-        characters = alignment.characters.take(columns, axis=1)
-    else:
-        characters = LETTERS[alignment.differences.expand(columns)]
+    columns, characters = region.columns, alignment.characters_at(region.columns)
     present = np.flatnonzero(((characters != ord("-")) & (characters != ord("?"))).any(axis=1)).tolist()
     cells = {code: "{" + members + "}" for code, members in enumerate(alignment.cells, FIRST_CELL_CODE)}
     rows = []

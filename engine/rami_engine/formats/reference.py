@@ -25,8 +25,6 @@ MASKS = bytes(
     mask_table(DataType.DNA, 4)[[ord(chr(code).upper()) if code < 128 else 0 for code in range(256)]].tolist()
 )
 """For `bytes.translate`: each character's mask, in either case, or 0 if it means nothing in DNA."""
-LETTERS = np.frombuffer(b"?ACMGRSVTWYHKDBN", np.uint8)
-"""[mask]."""
 _FIRST_STATE = np.array([max((mask & -mask).bit_length() - 1, 0) for mask in range(16)], np.uint8)
 _HEADER = re.compile(r"^[ \t]*>(.*)", re.MULTILINE)
 _BYTES_PER_ENTRY, _BYTES_PER_SITE, _BYTES_PER_CONTIG = 125, 70, 600

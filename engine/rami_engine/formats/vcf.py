@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rami_engine import memory_limit
+from rami_engine.alignment.alignment import LETTERS
 from rami_engine.alignment.differences import UNKNOWN
 from rami_engine.alignment.stretches import Entries, union
 from rami_engine.errors import InputError, LimitError
-from rami_engine.formats.reference import LETTERS, MASKS, Reference
+from rami_engine.formats.reference import MASKS, Reference
 from rami_engine.formats.rows import check_names, check_size
 from rami_engine.formats.samples import POSITION_BITS, Columns, Samples
 from rami_engine.formats.text import WrongKindOfFile

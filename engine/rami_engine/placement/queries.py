@@ -20,13 +20,6 @@ Masks = NDArray[np.unsignedinteger]
 Rows = tuple[Masks, ...] | Differences
 """Sequences as a back end takes them: [partition][sequence, site], or differences."""
 
-_LETTERS = np.frombuffer(b"?ACMGRSVTWYHKDBN", np.uint8)
-
-
-def _where(queries: Alignment, taxon: int, site: int = 0) -> str:
-    line = queries.line_of(taxon, site)
-    return f"{queries.source}{f', line {line}' if line > 0 else ''}: sequence {shown(queries.names[taxon])}"
-
 
 def gather_queries(
     files: Sequence[Alignment], loaded: Loaded, source: str, *, sparse: bool
@@ -55,8 +48,9 @@ def gather_queries(
     if differing := repeats[~_equal(rows, repeats, originals[repeats])].tolist():
         query, *others = differing
         where = "the tree" if query in in_tree else origins[originals[query]][0].source
+        file, taxon = origins[query]
         raise InputError(
-            f"{_where(*origins[query])} is already in {where}, with another sequence. Rename it, or leave it out."
+            f"{file.where(taxon)} is already in {where}, with another sequence. Rename it, or leave it out."
             + (f" The same holds for {listed([names[other] for other in others])}." if others else "")
         )
     if not len(new := np.delete(np.arange(len(names)), repeats)):
@@ -97,27 +91,21 @@ def _check_columns(queries: Alignment, loaded: Loaded, source: str) -> None:
         )
     if queries.sites != loaded.width:
         raise InputError(
-            f"{_where(queries, 0)} has {counted(queries.sites, 'site')}, but {source} has {loaded.width:,}. "
+            f"{queries.where(0)} has {counted(queries.sites, 'site')}, but {source} has {loaded.width:,}. "
             "Align the new sequences to that alignment, keeping its columns."
         )
 
 
 def _checked_masks(queries: Alignment, columns: NDArray[np.int64], type: DataType, states: int) -> NDArray[np.uint32]:
-    masks = mask_table(type, states, queries.cells)[_characters(queries, columns)]
+    masks = mask_table(type, states, queries.cells)[queries.characters_at(columns)]
     if not masks.all():
         taxon, site = divmod(int(masks.argmin()), len(columns))
-        symbol = chr(int(_characters(queries, columns[site : site + 1])[taxon, 0]))
+        symbol = chr(int(queries.characters_at(columns[site : site + 1])[taxon, 0]))
         raise InputError(
-            f"{_where(queries, taxon, int(columns[site]))} has {shown(symbol)} at site {columns[site] + 1}, which is "
+            f"{queries.where(taxon, columns[site])} has {shown(symbol)} at site {columns[site] + 1}, which is "
             f'no character of the alignment\'s {TYPE_NAMES[type]} data. Replace it, with "?" if the state is unknown.'
         )
     return masks
-
-
-def _characters(queries: Alignment, columns: NDArray[np.int64]) -> NDArray[np.uint8] | NDArray[np.uint16]:
-    if queries.differences is None:
-        return queries.characters[:, columns]
-    return _LETTERS[queries.differences.expand(columns)]
 
 
 def own_sites(partition: Partition, width: int) -> int:
@@ -132,7 +120,9 @@ def query_masks(queries: Alignment, partition: Partition) -> Masks:
         return _checked_masks(queries, columns, partition.type, partition.states)
     coding = partition.file_columns
     _checked_masks(queries, coding, DataType.DNA, 4)
-    read, _ = read_codons(queries, Region(partition.name, coding), _characters(queries, coding), partition.genetic_code)
+    read, _ = read_codons(
+        queries, Region(partition.name, coding), queries.characters_at(coding), partition.genetic_code
+    )
     masks = np.full((len(queries.names), len(columns)), (1 << partition.states) - 1, np.uint64)
     _, places, sites = np.intersect1d(columns, read.columns, assume_unique=True, return_indices=True)
     masks[:, places] = read.masks[:, read.site_patterns[sites]]
