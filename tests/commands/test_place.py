@@ -307,3 +307,13 @@ def test_any_tree_comes_back_as_it_was_given(client, seed):
     assert nodes_of(result["tree"])[0][0] == list("abcdefgh")
     assert nodes_of(result["tree"], "abcdefgh"[given:]) == nodes_of(parts[0])
     assert nodes_of(json.loads(result.files["jplace"])["tree"]) == nodes_of(parts[0])
+
+
+@pytest.mark.parametrize("options", [{"representation": "sparse"}, {"representation": "dense", "refine": True}])
+@pytest.mark.parametrize("tree", ["((b:0,a:0.01):0.05,(d:0,c:0,e:0):0);", "(d,c,b,a);"])
+def test_scores_and_weights_hold_on_a_polytomy_that_the_data_contradict(client, tree, options):
+    text = sample_fasta(evolve(100))
+    result = client.place(text, tree, model="JC", **options)
+    written = client.evaluate(text, result["tree"], model="JC", fixed=True)
+    assert result["log_likelihood"] == pytest.approx(written["log_likelihood"], abs=1e-4)
+    assert all(0 < placement["weight"] <= 1 for placement in result["placements"])

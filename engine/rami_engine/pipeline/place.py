@@ -77,7 +77,15 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         fitter=route.fitter,
     )
     placing: Callable[..., Place] = PlaceGenomes if sparse else PlaceSequences
-    unit = placing(key="place", queries=rows, fitting=fitting, identity=identity, refine=options.refine)
+    unit = placing(
+        key="place",
+        queries=rows,
+        query_names=names,
+        typed=given.tree,
+        fitting=fitting,
+        identity=identity,
+        refine=options.refine,
+    )
 
     def plan() -> Plan[Placed]:
         yield Note(f"Placing {counted(len(names), 'sequence')}", stage="place", units=1)

@@ -116,13 +116,17 @@ class PlaceSequences(Place):
             ]
             places.append((yield from self._places(fit, tree, columns)))
         names = (*dataset.names, *map(str, range(len(places))))
-        grown = Dataset(names, tuple(map(_joined, dataset.partitions, self.queries)))
+        grown = Workspace(
+            Dataset(names, tuple(map(_joined, dataset.partitions, self.queries))), memory=workspace.memory
+        )
         topology = grafted(fit.topology, places, self.fitting.branches.minimum)
         links = np.array([own.links[0] for own in places])
         sharing = dataset.taxa + np.flatnonzero(np.bincount(links)[links] > 1)
-        final = yield from self._settle(Workspace(grown, memory=workspace.memory), topology, fit, sharing)
+        final = yield from self._settle(grown, topology, fit, sharing)
+        written = self._as_written(dataset, fit, final.topology)
+        score = (final if written is final.topology else self._scored(grown, written, fit)).log_likelihood
         given = fit.topology if self.fitting.fit_lengths else None
-        return Placed(final.topology, final.log_likelihood, True, fit.models, given, tuple(places))
+        return Placed(final.topology, score, True, fit.models, given, tuple(places))
 
     def _places(self, fit: Fit, tree: _Resident, columns: Sequence[Column]) -> Steps[Places]:
         pairs, branches, topology = (
@@ -152,15 +156,16 @@ class PlaceSequences(Place):
         kept = ranked[np.unique(np.array(spots)[ranked], return_index=True)[1]]
         return best_places(links[kept], scores[kept] + fit.log_likelihood, shares[kept], pendants[kept])
 
+    def _scored(self, grown: Workspace, topology: Topology, fit: Fit) -> Fit:
+        from rami_engine.likelihood.tree_likelihood import TreeLikelihood
+
+        return TreeLikelihood(grown, topology, fit.models, self.fitting.branches, slots_per_taxon=0).exact()
+
     def _settle(self, grown: Workspace, topology: Topology, fit: Fit, sharing: NDArray[np.intp]) -> Steps[Fit]:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
         from rami_engine.search.dense_tree import DenseTree
 
         branches = self.fitting.branches
-
-        def scored(topology: Topology) -> Fit:
-            return TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=0).exact()
-
         if self.refine:
             topology = Topology(topology.back, np.maximum(topology.lengths, branches.minimum))
         if self.refine or len(sharing):
@@ -186,9 +191,9 @@ class PlaceSequences(Place):
             moved = backend.topology()
             del likelihood, backend
             if self.refine:
-                return scored(moved)
+                return self._scored(grown, moved, fit)
             if kept := with_polytomies(moved, fit.topology, grown.dataset.sites, branches.minimum):
                 # A move may have owed its gain to a length that it was not free to change.
-                fits = scored(with_given_lengths(kept, fit.topology, branches.minimum)), scored(topology)
-                return max(fits, key=lambda fit: fit.log_likelihood)
-        return scored(topology)
+                rivals = with_given_lengths(kept, fit.topology, branches.minimum), topology
+                return max((self._scored(grown, rival, fit) for rival in rivals), key=lambda fit: fit.log_likelihood)
+        return self._scored(grown, topology, fit)

@@ -110,14 +110,17 @@ class PlaceGenomes(Place):
         if exact:
             constant = genomes.constant & allowed_states(queries)
             grown = Genomes(concatenate([genomes.differences, queries]), genomes.weights, constant)
-            score = float((genomes.weights * (yield from site_log_likelihoods(grown, topology, fit.models[0]))).sum())
+            written = self._as_written(workspace.dataset, fit, topology)
+            score = float((genomes.weights * (yield from site_log_likelihoods(grown, written, fit.models[0]))).sum())
         given = fit.topology if self.fitting.fit_lengths else None
         return Placed(topology, score, exact, fit.models, given, tuple(places))
 
     def _places(self, tree: _Resident, fit: Fit) -> Places:
         """From the scout's candidates. A polytomy is one place, by whichever of its branches it was reached."""
         likelihood, scout = tree.likelihood, tree.likelihood.scout
+        # A candidate that was ruled out has neither a score nor lengths.
         order = np.argsort(-scout.scores[: scout.count], kind="stable")
+        order = order[np.isfinite(scout.scores[order])]
         links, (near, far, pendants) = scout.branches[order], scout.lengths[: 3 * scout.count].reshape(-1, 3)[order].T
         scores, back, short = scout.scores[order], likelihood.tree.back[links], self._short(likelihood)
         # A query may not resolve a polytomy. If nothing else is near, it joins it and bears the changes itself.
@@ -129,7 +132,7 @@ class PlaceGenomes(Place):
             )
         inside = likelihood.own_links + np.minimum(links, back)
         spots = np.where(near <= short, tree.polytomies[links], np.where(far <= short, tree.polytomies[back], inside))
-        kept = np.unique(np.where(np.isfinite(scores), spots, spots[0]), return_index=True)[1]
+        kept = np.unique(spots, return_index=True)[1]
         shares = near[kept] / np.maximum(near[kept] + far[kept], 1e-300)
         pendants = np.maximum(pendants[kept], self.fitting.branches.minimum)
         return best_places(links[kept], scores[kept] + fit.log_likelihood, shares, pendants)

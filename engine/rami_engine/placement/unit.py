@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.models.model import Model
+from rami_engine.placement.given import GivenTree, Overlay
 from rami_engine.plain import plain
+from rami_engine.trees.convert import to_topology
+from rami_engine.trees.polytomies import no_length
 from rami_engine.trees.topology import Topology
+from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
 
 MOST_PLACES = 7
@@ -62,6 +67,9 @@ class Place(Unit[Placed]):
     identity: str
     """Two units on one dataset have the same identity only if they have the same `fitting`."""
     refine: bool = False
+    typed: Tree | None = None
+    """The given tree as in its file."""
+    query_names: tuple[str, ...] = ()
 
     def run(self, workspace: Workspace, state: State) -> Steps[Placed]:
         key = "placement", self.identity
@@ -77,6 +85,20 @@ class Place(Unit[Placed]):
         # Only now, since a unit that is closed halfway leaves the tree changed.
         workspace.residents.put(key, (fit, tree), tree.nbytes)
         return placed
+
+    def _as_written(self, dataset: Dataset, fit: Fit, grown: Topology) -> Topology:
+        """What the grown tree's file reads back as, or `grown` itself if that has the same score.
+
+        The file joins the least lengths around a polytomy or a branch of no length into one. Each change that the
+        data force onto them then costs more.
+        """
+        minimum = self.fitting.branches.minimum
+        if self.typed is None or fit.topology.lengths.min() > 2 * minimum:
+            return grown
+        given, names = GivenTree(self.typed, dataset.names, minimum), dataset.names + self.query_names
+        if self.refine:
+            given, _ = given.after_refining(grown, no_length(dataset.sites, minimum))
+        return to_topology(Overlay(given, grown).grown(names), names, minimum=minimum, keep_polytomies=True)
 
     def _suits(self, tree: Any) -> bool:
         return True
