@@ -5,13 +5,14 @@ import logging
 import os
 import signal
 import sys
+import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from rami_engine.errors import RamiError
 from rami_protos.launcher import APART, launched_rank
 from rami_server.lock import AlreadyRunning, Lock
-from rami_server.scheduling.launch import exit_now, open_scheduler
 
 _REFUSED = 3
 _WAIT_SECONDS = 60.0
@@ -29,20 +30,40 @@ def _parse() -> argparse.Namespace:
     for name in ("threads", "memory"):
         parser.add_argument(f"--{name}", type=int)
     parser.add_argument("--idle", type=float, help="exit after this many seconds with no job and no call")
-    parser.add_argument("--report", type=int, help="a descriptor that gets one line: 'ready', or why not")
+    parser.add_argument("--report", type=int, help="a descriptor that gets blanks, then 'ready', or why not")
     parser.add_argument("--private", action="store_true", help="serve one command; exit when standard input closes")
     parser.add_argument("--detach", action="store_true", help="leave the process tree of whoever started it")
     parser.add_argument("--no-service", action="store_true", help="only take part as an MPI rank")
     return parser.parse_args()
 
 
-def _run(options: argparse.Namespace) -> int:
-    def report(line: str) -> None:
-        descriptor, options.report = options.report, None
-        if descriptor is not None:
-            with suppress(BrokenPipeError):
-                os.write(descriptor, f"{line}\n".encode(errors="backslashreplace"))
-            os.close(descriptor)
+class _Report:
+    """To the command that started the daemon: a blank each second, which tells a slow start from a frozen one."""
+
+    def __init__(self, descriptor: int | None) -> None:
+        self.descriptor, self._lock = descriptor, threading.Lock()
+        threading.Thread(target=self._beat, name="starting", daemon=True).start()
+
+    def _beat(self) -> None:
+        while self.descriptor is not None:
+            self._write(" ")
+            time.sleep(1)
+
+    def _write(self, text: str) -> None:
+        with self._lock:
+            if self.descriptor is not None:
+                with suppress(BrokenPipeError):
+                    os.write(self.descriptor, text.encode(errors="backslashreplace"))
+                if text.endswith("\n"):
+                    os.close(self.descriptor)
+                    self.descriptor = None
+
+    def end(self, line: str) -> None:
+        self._write(f"{line}\n")
+
+
+def _run(options: argparse.Namespace, report: _Report) -> int:
+    from rami_server.scheduling.launch import open_scheduler
 
     try:
         with open_scheduler(threads=options.threads, memory=options.memory, preload=True) as scheduler:
@@ -55,13 +76,13 @@ def _run(options: argparse.Namespace) -> int:
                 # Only now, so that the losers of a race to start leave at little cost.
                 from rami_server.daemon import serve
 
-                serve(options, scheduler, lock, on_ready=lambda: report("ready"))
+                serve(options, scheduler, lock, on_ready=lambda: report.end("ready"))
             finally:
                 lock.release()
     except RamiError as error:
-        if options.report is None:
+        if report.descriptor is None:
             print(f"Error: {error}", file=sys.stderr)
-        report("ready" if isinstance(error, AlreadyRunning) else " ".join(str(error).splitlines()))
+        report.end("ready" if isinstance(error, AlreadyRunning) else " ".join(str(error).splitlines()))
         return _REFUSED
     except SystemExit:
         pass  # A worker rank has served its turn.
@@ -79,8 +100,12 @@ def main() -> None:
     if options.private or launched_rank():
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, signal.SIG_IGN)
+    report = _Report(options.report)
+    # Only now, since it may take long on a cluster's disk.
+    from rami_server.scheduling.launch import exit_now
+
     # A worker may be deep in a kernel or in the compiler, and all that matters is on disk.
-    exit_now(_run(options))
+    exit_now(_run(options, report))
 
 
 main()

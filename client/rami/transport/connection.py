@@ -1,18 +1,16 @@
 """Makes calls that survive the loss of the daemon, and turns gRPC's errors into Rami's."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import grpc
 
 from rami.errors import DaemonError, InputError, JobError, LimitError, RamiError, StateError, UnknownJob
 from rami.transport.endpoints import Endpoint, RemoteDaemon
-from rami.transport.launch import DiedAtStart
+from rami.transport.launch import DiedAtStart, deadline_seconds
 from rami_protos import VERSION, VERSION_KEY
 from rami_protos.v1 import service_pb2 as pb
 from rami_protos.v1.service_pb2_grpc import RamiStub
@@ -23,7 +21,6 @@ Answer = TypeVar("Answer")
 _GRACE_SECONDS = 2.0
 _TRIES = 3
 _POLL_SECONDS = 0.1
-_DEADLINE_SECONDS = 30.0
 _PROBES = 2
 """A call that meets silence is followed by this many probes. Each takes an equal share of the deadline."""
 
@@ -68,7 +65,7 @@ class Connection:
             self.metadata.append(("authorization", f"Bearer {endpoint.token}"))
         self._start = start
         self._patience = patience
-        self._silence = _deadline() / (1 + _PROBES)
+        self._silence = deadline_seconds() / (1 + _PROBES)
         self._lock = threading.RLock()
         self._channel: grpc.Channel | None = None
         self._stub: Any = None
@@ -171,14 +168,6 @@ class Connection:
         if not self._reached and "resol" in error.details():
             return NoDaemon(f"Cannot find the host of {self.endpoint.name}.")
         return Lost(f"The daemon at {self.endpoint.name} went away. Its jobs go on when it is back.", stopping=False)
-
-
-def _deadline() -> float:
-    text = os.environ.get("RAMI_DEADLINE_SECONDS") or str(_DEADLINE_SECONDS)
-    with suppress(ValueError):
-        if 3 <= float(text) <= 86400:
-            return float(text)
-    raise InputError(f"RAMI_DEADLINE_SECONDS is {text!r}. Give a number from 3 to 86400.")
 
 
 def _reason(error: Any) -> tuple[int, dict[str, str]]:

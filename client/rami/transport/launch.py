@@ -1,18 +1,23 @@
 """Starts daemon processes. The client never imports the server."""
 
+import math
 import os
+import selectors
 import signal
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from io import FileIO
 from pathlib import Path
 from typing import Any, NoReturn
 
-from rami.errors import DaemonError
+from rami.errors import DaemonError, InputError
 from rami.transport.home import Home, make_private
 from rami_protos.launcher import APART, launched_rank, without_launcher
 
 IDLE_SECONDS = 30 * 60
+_DEADLINE_SECONDS = 30.0
 _LOG_BYTES = 1 << 20
 # -P keeps the user's current folder, and any numpy.py in it, off the module path.
 _SERVER = (sys.executable, "-P", "-m", "rami_server")
@@ -20,6 +25,15 @@ _SERVER = (sys.executable, "-P", "-m", "rami_server")
 
 class DiedAtStart(DaemonError):
     """With no word of why, as when it is killed."""
+
+
+def deadline_seconds() -> float:
+    """How long a daemon may be silent."""
+    text = os.environ.get("RAMI_DEADLINE_SECONDS") or str(_DEADLINE_SECONDS)
+    with suppress(ValueError):
+        if 3 <= float(text) <= 86400:
+            return float(text)
+    raise InputError(f"RAMI_DEADLINE_SECONDS is {text!r}. Give a number from 3 to 86400.")
 
 
 def become_server(arguments: Sequence[str]) -> NoReturn:
@@ -87,16 +101,38 @@ def dismiss_workers() -> None:
 
 def _start(arguments: Sequence[str], hint: str, *, close_fds: bool = True, **options: Any) -> "subprocess.Popen[bytes]":
     reader, writer = os.pipe()
-    with open(reader, "rb") as report:
+    with open(reader, "rb", buffering=0) as report:
         try:
             os.set_inheritable(writer, not close_fds)
             command = [*_SERVER, *arguments, f"--report={writer}"]
             process = subprocess.Popen(command, close_fds=close_fds, pass_fds=[writer] if close_fds else [], **options)
         finally:
             os.close(writer)
-        answer = report.readline().decode(errors="replace").strip()
+        answer = _answer(report)
+    if answer is None:
+        process.kill()
+        process.communicate()
+        raise DaemonError(f"The daemon froze as it started. Raise RAMI_DEADLINE_SECONDS if the disk is slow. {hint}")
     if answer != "ready":
         process.communicate()
         code = f" with code {process.returncode}" if process.returncode else ""
         raise DaemonError(answer) if answer else DiedAtStart(f"The daemon exited{code} as it started. {hint}")
     return process
+
+
+def _answer(report: FileIO) -> str | None:
+    """None if the daemon has ceased to write the blanks that say that it is still starting."""
+    # Joining other ranks holds the GIL for as long as the slowest takes.
+    most = math.inf if launched_rank() is not None else deadline_seconds()
+    line, silence = b"", 0
+    (selector := selectors.PollSelector()).register(report, selectors.EVENT_READ)
+    while not line.endswith(b"\n"):
+        # Second by second, so that the time for which this command was suspended does not count.
+        if not selector.select(1):
+            if (silence := silence + 1) >= most:
+                return None
+        elif more := report.read(4096):
+            line, silence = line + more, 0
+        else:
+            break
+    return line.decode(errors="replace").strip()
