@@ -9,24 +9,32 @@ from rami_engine.errors import InputError
 from rami_engine.plain import decode, encode
 from rami_engine.scheduling import Checkpoint
 
-_READING = "the reading of alignments has been corrected, and morphology gets Mkv"
+_TREES = "the reading of trees has been corrected"
+_READING = "the reading of alignments, masks and trees has been corrected"
+_MKV = f"{_READING}, and morphology has come to get Mkv"
 CHANGES: dict[str, tuple[str, ...]] = {
     "infer": (
         "the searches, model selection, branch support and the kh-mult rule have changed",
-        "the JSON has gained the fitted parameters, the findings and the sCF among decisive quartets, near ties are "
-        f"plausible, the methods paragraph has been corrected, {_READING}",
+        "the JSON has gained the fitted parameters, the findings and the sCF among decisive quartets, near ties have "
+        f"become plausible, the methods paragraph has been corrected, {_MKV}",
     ),
-    "models": ("model selection has changed", f"the JSON has gained the fitted parameters, {_READING}"),
-    "evaluate": (f"the JSON has gained the fitted parameters, polytomies stay, ancestors have more files, {_READING}",),
-    "topotest": ("polytomies have come to stay, and near ties to reject nothing",),
-    "concordance": ("the results have gained the sCF among decisive quartets",),
-    "place": ("the tree has kept its root, labels and polytomies, and dots in queries have become gaps",),
-    "consensus": ("the trees' weights have come to count",),
-    "support": ("the trees' weights have come to count",),
-    "distance": ("the JSON has gained the counts of shared taxa",),
-    "difficulty": ("the parsimony trees and the exact label have changed", _READING),
-    "check": (f"{_READING}, and the JSON has gained the route and the whole job's memory",),
-    **dict.fromkeys(("starts", "resample", "simulate", "assess"), (_READING,)),
+    "models": ("model selection has changed", f"the JSON has gained the fitted parameters, {_MKV}"),
+    "evaluate": (
+        f"the JSON has gained the fitted parameters, polytomies have come to stay, ancestors have gained files, {_MKV}",
+    ),
+    "topotest": (f"polytomies have come to stay, near ties have ceased to reject a tree, {_MKV}",),
+    "concordance": (f"the results have gained the sCF among decisive quartets, and {_READING}",),
+    "place": (f"the grown tree has come to keep its root, labels and polytomies, and {_READING}",),
+    **dict.fromkeys(("consensus", "support"), (f"the trees' weights have come to count, and {_TREES}",)),
+    "distance": (f"the JSON has gained the counts of shared taxa, and {_TREES}",),
+    "convergence": (_TREES,),
+    "difficulty": (
+        "the parsimony trees and the exact label have changed",
+        f"the form of the saved work has changed, {_MKV}",
+    ),
+    "check": (f"the JSON has gained the route and the whole job's memory, {_MKV}",),
+    "simulate": (f"the form of the saved work has changed, and {_READING}",),
+    **dict.fromkeys(("starts", "resample", "assess"), (_MKV,)),
 }
 """By kind, why each version from 2 on differs from the one before."""
 CHANGES["loci"] = CHANGES["infer"][1:]  # A locus is an inference, and this kind began with version 2 of that.
