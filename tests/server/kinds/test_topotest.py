@@ -1,4 +1,5 @@
 import csv
+import functools
 import json
 import re
 from pathlib import Path
@@ -6,8 +7,14 @@ from pathlib import Path
 import pytest
 
 from rami.errors import InputError
+from rami.requests.statistics import topotest_request
+from rami_engine import topotest
+from rami_engine.route.choice import choose_route
 from rami_engine.significance.topology_tests import TESTS
+from rami_protos.v1 import service_pb2 as pb
 from tests.commands.samples import evolve, fasta, rf
+from tests.daemons import wait_until
+from tests.routes import ROUTES
 
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "example.fasta"
 TRUE_TREE = EXAMPLE.with_suffix(".true.nwk").read_text().strip()
@@ -84,6 +91,32 @@ def test_the_best_tree_of_each_hypothesis_is_tested(client, genes):
     held = client.infer(genes, constraint=hypotheses[1], model="JC")
     assert false["log_likelihood"] == pytest.approx(held["log_likelihood"], abs=0.05)
     assert free["log_likelihood"] == given["log_likelihood"]
+
+
+@pytest.mark.parametrize(("route", "search"), [("regions", "regions"), ("sparse", "ordinary")])
+def test_hypotheses_get_the_same_verdicts_on_large_data_and_on_genomes(monkeypatch, route, search):
+    sequences = evolve(600, newick=re.sub(r"([a-h)])(?=[,)])", r"\1:0.02", RESOLVED))
+    sequences |= {"copy": sequences["a"], "gappy": sequences["e"][:200] + "-" * 400}
+    options = {"hypothesis": ["((a,b),c,d);", "((a,g),b,h);"], "model": "JC", "threads": 1}
+    usual = topotest(fasta(sequences), **options)
+    tuned = functools.partial(choose_route, tuning=ROUTES[route])
+    monkeypatch.setattr("rami_engine.pipeline.topotest.choose_route", tuned)
+    result = topotest(fasta(sequences), **options)
+    assert (result["route"]["back_end"], result["route"]["search"]) == ("dense", search)
+    assert [tree["plausible"] for tree in result["trees"]] == [True, False, True]
+    for tree, other in zip(result["trees"], usual["trees"], strict=True):
+        assert tree["log_likelihood"] == pytest.approx(other["log_likelihood"], abs=0.05)
+
+
+def test_a_killed_test_of_hypotheses_gives_the_same_bits(daemon, client, genes):
+    request = topotest_request(genes, hypothesis=[f"((a,{name}),b,h);" for name in "cg"], model="JC")
+    with daemon.start("--threads=1").client(patience=120) as own:
+        id = own.submit(request).id
+        wait_until(lambda: own.job(id).units_done >= 3)
+        assert [job.state for job in own.jobs()] == [pb.RUNNING]
+        daemon.kill()
+        daemon.start("--threads=2")
+        assert own.wait(id)["trees"] == client.run(request)["trees"]
 
 
 def test_what_looks_like_a_constraint_is_pointed_to_hypotheses(client, genes):
