@@ -57,6 +57,7 @@ def report_files(data: ReportData) -> dict[str, str]:
     factors = data.concordance.supports if data.concordance else ()
     supports = [*data.support, *factors]
     drawing = draw_tree(data.tree, supports, midpoint=not data.outgroup)
+    rooted_on = "the largest clade within the outgroup" if data.root else "the outgroup" * bool(data.outgroup)
     methods, references = describe_methods(data)
     page = (
         _environment()
@@ -65,7 +66,7 @@ def report_files(data: ReportData) -> dict[str, str]:
             data=data,
             title=data.alignment,
             findings=data.findings,
-            viewer=describe_viewer(data.alignment, data.tree, supports, rooted=bool(data.outgroup), drawing=drawing),
+            viewer=describe_viewer(data.alignment, data.tree, supports, rooted_on=rooted_on, drawing=drawing),
             chart=draw_traces(data.searches),
             criterion=CRITERIA[data.criterion][0],
             support=_support_rows(data),
@@ -79,6 +80,6 @@ def report_files(data: ReportData) -> dict[str, str]:
 
 def page_so_far(alignment: str, tree: Tree, log_likelihood: float | None, *, rooted: bool) -> str:
     """The viewer alone, for a job that has not ended."""
-    viewer = describe_viewer(alignment, tree, (), rooted=rooted)
+    viewer = describe_viewer(alignment, tree, (), rooted_on="the outgroup, as far as it is a clade" * rooted)
     template = _environment().get_template("so_far.html")
     return template.render(title=alignment, viewer=viewer, log_likelihood=log_likelihood, support=())

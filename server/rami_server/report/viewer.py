@@ -20,19 +20,21 @@ def _numbers(values: NDArray[np.float64], form: str) -> list[float | None]:
 
 
 def describe_viewer(
-    alignment: str, tree: Tree, supports: Sequence[Support], *, rooted: bool, drawing: str = ""
+    alignment: str, tree: Tree, supports: Sequence[Support], *, rooted_on: str, drawing: str = ""
 ) -> dict[str, Any]:
+    """`rooted_on` follows those words in the caption, and is empty for an unrooted tree."""
     tips = set(tree.tips.tolist())
     metrics = [METRICS[support.metric] for support in supports]
     return {
         "name": PurePath(alignment).name.partition(".")[0] or "tree",
         "metrics": [metric.name for metric in metrics],
+        "rooted_on": rooted_on,
         "still": drawing if len(tips) <= _MOST_STILL_TAXA else "",
         "data": {
             "parents": tree.parents.tolist(),
             "lengths": _numbers(tree.lengths, ".10g"),
             "names": [label if node in tips else None for node, label in enumerate(tree.labels)],
-            "rooted": rooted,
+            "rooted": bool(rooted_on),
             "supports": [
                 {"name": metric.name, "strong": metric.strong, "values": _numbers(support.percent, ".2f")}
                 for metric, support in zip(metrics, supports, strict=True)

@@ -59,6 +59,10 @@ def test_the_paragraph_of_a_real_run_says_what_ran(client, options, said, unsaid
     section = result.files["report.html"].decode().partition('<section id="methods"')[2]
     paragraph = html.unescape(re.search(r"<p.*?</p>", section, re.DOTALL)[0])
     assert [words for words in (*said, *unsaid) if words in paragraph] == said, paragraph
+    assert (sources.SELECTION.reference in result["references"]) == ("selected" in paragraph)
+    caption = re.search(r'id="rooting".*?>(.*?)<', result.files["report.html"].decode())[1]
+    assert (caption == "Rooted on the outgroup.") == ("rooted on e and f" in paragraph)
+    assert ("largest clade" in caption) == ("not mono" in paragraph)
 
 
 @pytest.mark.parametrize(

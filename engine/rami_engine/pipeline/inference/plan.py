@@ -70,13 +70,15 @@ def _as_merged(found: Inference, plan: Plan[Inference]) -> Plan[Inference]:
 
 def _merge(found: Inference) -> Plan[None]:
     assert found.selection_options is not None
+    if None in found.loaded.models:
+        found.cite(sources.SELECTION)
     found.merging = yield from merge_partitions(
         found.dataset, found.selection_options, given=found.loaded.models, constraint=found.given.constraint
     )
     found.loaded = with_scheme(found.loaded, found.merging)
     found.presenter = dataclasses.replace(found.presenter, loaded=found.loaded)
     found.selection, found.models = found.merging.selection, found.merging.selection.fit.models
-    found.cite(sources.SELECTION, sources.RELAXED_CLUSTERING)
+    found.cite(sources.RELAXED_CLUSTERING)
 
 
 def _needs_difficulty(found: Inference) -> bool:
