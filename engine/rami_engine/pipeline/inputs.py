@@ -106,8 +106,6 @@ def load_data(
     for note in loaded.notes:
         job.log(note)
     warn_of_passed_over(data, job)
-    if data.genetic_code is not None and not any(part.genetic_code for part in dataset.partitions):
-        job.warn("--genetic-code has no effect, since no partition is read as codons. Give a codon model, such as GY.")
     for warning in loaded.warnings:
         job.warn(warning)
     return loaded

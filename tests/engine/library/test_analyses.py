@@ -175,3 +175,8 @@ def test_the_documented_example_runs_with_no_grpc_sql_or_mpi():
         "assert {taxon.label for taxon in tree.taxon_namespace} == {record.id for record in alignment}\n"
     )
     subprocess.run([sys.executable, "-c", example + checks], cwd=ROOT, check=True, timeout=600)
+
+
+def test_a_genetic_code_without_codons_gets_one_warning():
+    warnings = rami_engine.check(TINY, genetic_code=2).warnings
+    assert sum("--genetic-code has no effect" in warning for warning in warnings) == 1
