@@ -37,6 +37,7 @@ CLASSES = {
     "PlaceGenomes": "placement.sparse.PlaceGenomes",
     "Places": "placement.unit.Places",
     "Placed": "placement.unit.Placed",
+    "PlacementTuning": "placement.tuning.PlacementTuning",
     "Outcome": "search.driver.Outcome",
     "ShowFirstTree": "search.first_tree.ShowFirstTree",
     "SearchOptions": "search.options.SearchOptions",

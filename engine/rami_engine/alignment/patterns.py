@@ -112,6 +112,12 @@ def empty_patterns(partition: Partition) -> NDArray[np.bool_]:
     return _shown_masks(partition).min(axis=0) == (1 << partition.states) - 1
 
 
+def constant_share(partition: Partition) -> float:
+    """Of the sites that are not all gaps."""
+    known = ~empty_patterns(partition)
+    return float(partition.weights[constant_patterns(partition) & known].sum() / max(partition.weights[known].sum(), 1))
+
+
 def constant_columns(partition: Partition) -> NDArray[np.int64]:
     """Those that may be constant, and hold more than gaps."""
     return partition.columns[(constant_patterns(partition) & ~empty_patterns(partition))[partition.site_patterns]]

@@ -27,6 +27,7 @@ from rami_engine.placement.given import GivenTree, Overlay, rerooted
 from rami_engine.placement.queries import gather_queries
 from rami_engine.placement.screening import doubts, usual_states
 from rami_engine.placement.sparse import PlaceGenomes
+from rami_engine.placement.tuning import PlacementTuning
 from rami_engine.placement.unit import Place, Placed
 from rami_engine.route.choice import Asked, choose_route
 from rami_engine.trees.convert import to_topology
@@ -40,11 +41,10 @@ from rami_options.data import Data
 from rami_options.declaring import File
 from rami_options.place import PlaceOptions
 
-_EPSILON = 0.1
 _MOST_WARNINGS = 50
 
 
-def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
+def prepare_place(options: PlaceOptions, job: Host, tuning: PlacementTuning = PlacementTuning()) -> Work[Placed]:
     if (file := options.tree) is None:
         raise InputError("The request has no tree.")
     loaded, tree = _read(file, options.data, job)
@@ -73,7 +73,7 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         branches=branches,
         fit_lengths=unmeasured,
         fit_models=any(model.free_parameters for model in models),
-        epsilon=_EPSILON,
+        epsilon=tuning.epsilon,
         fitter=route.fitter,
     )
     placing: Callable[..., Place] = PlaceGenomes if sparse else PlaceSequences
@@ -84,6 +84,7 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         typed=given.tree,
         fitting=fitting,
         identity=identity,
+        tuning=tuning,
         refine=options.refine,
     )
 
@@ -95,11 +96,11 @@ def prepare_place(options: PlaceOptions, job: Host) -> Work[Placed]:
         measured = placed.given or topology
         overlay, numbered, usual = job.resident(
             ("numbered tree", identity),
-            lambda: (overlay := Overlay(given, measured), NumberedTree(overlay.tree), usual_states(dataset)),
+            lambda: (overlay := Overlay(given, measured), NumberedTree(overlay.tree), usual_states(dataset, tuning)),
             lambda kept: len(kept[1].text) + 100 * dataset.taxa + sum(masks.nbytes for masks in kept[2]),
         )
         job.log(f"Log-likelihood: {placed.log_likelihood:.6f}")
-        found = doubts(rows, loaded, usual, [own.pendants[0] for own in placed.places], measured.lengths.max())
+        found = doubts(rows, loaded, usual, [own.pendants[0] for own in placed.places], measured.lengths.max(), tuning)
         warnings = [doubt and f"The query {shown(name)} {doubt}" for name, doubt in zip(names, found, strict=True)]
         _warn([warning for warning in warnings if warning], job)
         kept, changes = given, list[str]()

@@ -13,22 +13,12 @@ from rami_engine.likelihood.options import Fit
 from rami_engine.placement.grafting import grafted, with_given_lengths, with_polytomies
 from rami_engine.placement.partials import Array, Column, Partials, bytes_needed, pair_up
 from rami_engine.placement.queries import Masks
-from rami_engine.placement.unit import MOST_PLACES, Place, Placed, Places, best_places
+from rami_engine.placement.unit import Place, Placed, Places
 from rami_engine.plain import plain
-from rami_engine.search.moves import Moves
 from rami_engine.trees.polytomies import no_length, polytomy_numbers
 from rami_engine.trees.topology import Topology, turns
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Progress, State, Steps, Workspace
-
-_ROUGH_MARGIN = 25.0
-_MOST_CANDIDATES = 2 * MOST_PLACES
-_GRID = 17
-_SPR = Moves(name="SPR", radius=5, refit_margin=20.0, shortlist=3, smoothing=2, reach=2)
-_PINNED = pinned_by_regrafts(_SPR.radius)
-_REACH = 2
-"""How many nodes away from a new tip the refinement begins."""
-_MOST_ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +57,16 @@ def _joined(partition: Partition, queries: Masks) -> Partition:
     )
 
 
-def _fit(score: Callable[[float, Array], Array], low: float, high: float) -> tuple[float, float, float]:
+def _fit(score: Callable[[float, Array], Array], low: float, high: float, grid: int) -> tuple[float, float, float]:
     """The best score, share and pendant length, on ever finer grids. The ends of the branch are on the first."""
-    share, step, pendants = 0.5, 0.5, np.geomspace(low, high, 2 * _GRID)
+    share, step, pendants = 0.5, 0.5, np.geomspace(low, high, 2 * grid)
     for shares in ([0.5], [0.0, 0.5, 1.0], *[[]] * 4):
         tried = shares or [value for value in (share - step, share, share + step) if 0 <= value <= 1]
         scores = np.array([score(value, pendants) for value in tried])
         row, column = divmod(int(scores.argmax()), len(pendants))
         share, pendant, step = tried[row], pendants[column], step / 2 if len(tried) > 1 else step
         ratio = max((pendants[-1] / pendants[0]) ** 0.3, 1.5)
-        pendants = np.geomspace(pendant / ratio, pendant * ratio, _GRID).clip(low, high)
+        pendants = np.geomspace(pendant / ratio, pendant * ratio, grid).clip(low, high)
     return float(scores.max()), share, float(pendant)
 
 
@@ -88,10 +78,14 @@ class PlaceSequences(Place):
     queries: tuple[Masks, ...]
     """[partition][query, site]."""
 
+    @property
+    def _pinned(self) -> int:
+        return pinned_by_regrafts(self.tuning.regrafts.radius)
+
     def memory(self, dataset: Dataset) -> Memory:
         models = self.fitting.models
         own = sum(bytes_needed(*pair, dataset.taxa) for pair in zip(dataset.partitions, models, strict=True))
-        need = memory_needed(dataset, models, pinned=_PINNED)
+        need = memory_needed(dataset, models, pinned=self._pinned)
         # The queries add taxa, and may split every pattern.
         growth = (1 + len(self.queries[0]) / dataset.taxa) * min(dataset.sites / dataset.patterns, 4)
         return Memory(int(need.least * growth), int(need.most * growth)).plus(own)
@@ -135,8 +129,8 @@ class PlaceSequences(Place):
             fit.topology,
         )
         rough = np.sum([partials.rough_scores(column) for partials, column in pairs], axis=0)
-        order = np.argsort(-rough, kind="stable")[:_MOST_CANDIDATES]
-        near = rough[order] >= rough[order[0]] - _ROUGH_MARGIN
+        order = np.argsort(-rough, kind="stable")[: 2 * self.tuning.most_places]
+        near = rough[order] >= rough[order[0]] - self.tuning.rough_margin
         near[:3] = True
         links, rows, spots = tree.partitions[0].branches[order[near]], [], []
         for link in links.tolist():
@@ -145,7 +139,7 @@ class PlaceSequences(Place):
             def score(share: float, pendants: Array, scorers: list[Callable[[float, Array], Array]] = scorers) -> Array:
                 return np.sum([scorer(share, pendants) for scorer in scorers], axis=0)
 
-            rows.append(row := _fit(score, branches.minimum, branches.maximum))
+            rows.append(row := _fit(score, branches.minimum, branches.maximum, self.tuning.grid))
             # A node is one place, from whichever of its branches it was reached.
             end = link if row[1] < 0.5 else int(topology.back[link])
             at_node = min(row[1], 1 - row[1]) * topology.lengths[link, 0] <= tree.short
@@ -154,7 +148,7 @@ class PlaceSequences(Place):
         scores, shares, pendants = np.array(rows).T
         ranked = np.argsort(-scores, kind="stable")
         kept = ranked[np.unique(np.array(spots)[ranked], return_index=True)[1]]
-        return best_places(links[kept], scores[kept] + fit.log_likelihood, shares[kept], pendants[kept])
+        return self._best(links[kept], scores[kept] + fit.log_likelihood, shares[kept], pendants[kept])
 
     def _scored(self, grown: Workspace, topology: Topology, fit: Fit) -> Fit:
         from rami_engine.likelihood.tree_likelihood import TreeLikelihood
@@ -169,23 +163,23 @@ class PlaceSequences(Place):
         if self.refine:
             topology = Topology(topology.back, np.maximum(topology.lengths, branches.minimum))
         if self.refine or len(sharing):
-            likelihood = TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=8, pinned=_PINNED)
+            likelihood = TreeLikelihood(grown, topology, fit.models, branches, slots_per_taxon=8, pinned=self._pinned)
             backend, turn, pending = (
                 DenseTree(likelihood),
                 turns(topology.taxa),
                 np.zeros(len(topology.back), np.int64),
             )
             pending[fit.topology.taxa : topology.taxa] = 1
-            for _ in range(_REACH + 1):
+            for _ in range(self.tuning.regrafts.reach + 1):
                 pending |= pending[topology.back]
                 pending |= pending[turn] | pending[turn[turn]]
-            for _ in range(_MOST_ROUNDS):
+            for _ in range(self.tuning.dense_rounds):
                 state: State = {}
                 if self.refine:
-                    yield from backend.sweep(_SPR, state, pending)
+                    yield from backend.sweep(self.tuning.regrafts, state, pending)
                 else:
                     facing = backend.topology().back[sharing].astype(np.int64)
-                    yield from backend.sweep(_SPR, state, np.ones_like(pending), facing)
+                    yield from backend.sweep(self.tuning.regrafts, state, np.ones_like(pending), facing)
                 if not state["moves"]:
                     break
             moved = backend.topology()

@@ -10,30 +10,24 @@ from rami_engine.alignment.dataset import Dataset, Partition
 from rami_engine.alignment.differences import UNKNOWN, Differences
 from rami_engine.formats.load import Loaded
 from rami_engine.placement.queries import Masks, Rows
+from rami_engine.placement.tuning import PlacementTuning
 from rami_engine.wording import counted
 
-_FEWEST_SITES = 20
-_CONSERVED, _RARE = 0.9, 0.02
-"""The shares of a column's known characters that its commonest state must reach, and that a usual state must."""
-_WINDOW, _MISMATCHES = 40, 24
-"""Shifted DNA has an unusual state at 30 of 40 conserved sites, give or take 3, and protein at more."""
-_TIMES_THE_LONGEST, _SATURATED = 2.0, 3.0
 
-
-def usual_states(dataset: Dataset) -> tuple[Masks, ...]:
+def usual_states(dataset: Dataset, tuning: PlacementTuning) -> tuple[Masks, ...]:
     """[partition][site]. The mask of the usual states of each conserved column, and 0 for the others."""
-    return tuple(_usual(partition, dataset.taxa)[partition.site_patterns] for partition in dataset.partitions)
+    return tuple(_usual(part, dataset.taxa, tuning)[part.site_patterns] for part in dataset.partitions)
 
 
-def _usual(partition: Partition, taxa: int) -> Masks:
+def _usual(partition: Partition, taxa: int, tuning: PlacementTuning) -> Masks:
     bits = np.uint64(1) << np.arange(partition.states, dtype=np.uint64)
     if partition.differences is None:
         counts = np.column_stack([np.count_nonzero(partition.masks == bit, axis=0) for bit in bits.tolist()])
     else:
         counts = partition.differences.mask_counts(partition.first_sites)[:, bits]
     known = counts.sum(axis=1)
-    conserved = (counts.max(axis=1) >= _CONSERVED * known) & (2 * known >= taxa)
-    usual = (counts >= _RARE * known[:, None]) @ bits * conserved
+    conserved = (counts.max(axis=1) >= tuning.conserved * known) & (2 * known >= taxa)
+    usual = (counts >= tuning.rare * known[:, None]) @ bits * conserved
     return usual.astype(np.min_scalar_type(bits[-1]))
 
 
@@ -50,12 +44,15 @@ def _mismatches(rows: Rows, usual: Sequence[Masks]) -> Iterator[list[NDArray[np.
         yield [np.flatnonzero((own > 0) & (masks & own == 0)) for masks, own in pairs]
 
 
-def _misaligned(mismatches: Sequence[NDArray[np.integer]], usual: Sequence[Masks], loaded: Loaded) -> str:
+def _misaligned(
+    mismatches: Sequence[NDArray[np.integer]], usual: Sequence[Masks], loaded: Loaded, tuning: PlacementTuning
+) -> str:
+    least = tuning.mismatches
     for sites, own, partition in zip(mismatches, usual, loaded.dataset.partitions, strict=True):
-        if len(sites) >= _MISMATCHES:
+        if len(sites) >= least:
             ranks = np.flatnonzero(own).searchsorted(sites)
-            if len(dense := np.flatnonzero(ranks[_MISMATCHES - 1 :] - ranks[: 1 - _MISMATCHES] < _WINDOW)):
-                first, last = loaded.site_labels(partition.columns[sites[[dense[0], dense[-1] + _MISMATCHES - 1]]])
+            if len(dense := np.flatnonzero(ranks[least - 1 :] - ranks[: 1 - least] < tuning.window)):
+                first, last = loaded.site_labels(partition.columns[sites[[dense[0], dense[-1] + least - 1]]])
                 return (
                     f"differs from the alignment at most of the conserved sites in one or more stretches between "
                     f"{first} and {last}. It may be misaligned, reversed or not homologous."
@@ -63,7 +60,14 @@ def _misaligned(mismatches: Sequence[NDArray[np.integer]], usual: Sequence[Masks
     return ""
 
 
-def doubts(rows: Rows, loaded: Loaded, usual: Sequence[Masks], pendants: Sequence[float], longest: float) -> list[str]:
+def doubts(
+    rows: Rows,
+    loaded: Loaded,
+    usual: Sequence[Masks],
+    pendants: Sequence[float],
+    longest: float,
+    tuning: PlacementTuning,
+) -> list[str]:
     """For each query, the rest of a sentence that begins with its name, or nothing. `longest` is the tree's branch."""
     dataset = loaded.dataset
     if isinstance(rows, Differences):
@@ -74,16 +78,16 @@ def doubts(rows: Rows, loaded: Loaded, usual: Sequence[Masks], pendants: Sequenc
             unknown = (1 << partition.states) - 1
             covered = partition.common_states[partition.site_patterns[: masks.shape[1]]] != unknown
             known += np.count_nonzero((masks != unknown) & covered, axis=1)
-    far, found = min(_TIMES_THE_LONGEST * longest, _SATURATED), []
+    far, found = min(tuning.times_the_longest * longest, tuning.saturated), []
     for count, pendant, mismatches in zip(known.tolist(), pendants, _mismatches(rows, usual), strict=True):
         counted_sites = count * dataset.sites / sites
         if count == 0:
             found.append(
                 "has only gaps or unknown characters where the alignment has data, so its place means nothing."
             )
-        elif count < min(_FEWEST_SITES, sites / 2):
+        elif count < min(tuning.fewest_sites, sites / 2):
             found.append(f"has only {counted(count, 'known site')}, so its place means next to nothing.")
-        elif doubt := _misaligned(mismatches, usual, loaded):
+        elif doubt := _misaligned(mismatches, usual, loaded, tuning):
             found.append(doubt)
         # A few changes more than expected are chance.
         elif (pendant - far) * counted_sites > 3 * math.sqrt(far * counted_sites + 1):

@@ -11,7 +11,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.alignment.differences import Differences, concatenate
 from rami_engine.likelihood.options import Fit
 from rami_engine.placement.grafting import grafted, with_polytomies
-from rami_engine.placement.unit import Place, Placed, Places, best_places
+from rami_engine.placement.unit import Place, Placed, Places
 from rami_engine.plain import plain
 from rami_engine.search.moves import Anywhere
 from rami_engine.sparse.genomes import Genomes, allowed_states, memory_needed, rebased, site_genomes
@@ -23,10 +23,6 @@ if TYPE_CHECKING:
     from rami_engine.sparse.likelihood import SparseLikelihood
 
 _LEAST_ROOM = 256
-_AFFORDABLE_MESSAGES = 400_000
-_AFFORDABLE_PER_QUERY = 5000
-"""Together, the messages of an exact pass that take about a fifth of a call's time."""
-_MOST_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +93,13 @@ class PlaceGenomes(Place):
         for _ in likelihood.work(ADD, np.column_stack([order, order + 1])):
             yield Progress()
         aim(likelihood, Anywhere(name="SPR", radius=1, slack=1.0))
-        for _ in range(_MOST_ROUNDS if self.refine else 0):
+        for _ in range(self.tuning.sparse_rounds if self.refine else 0):
             for _ in likelihood.work(REGRAFT, np.flatnonzero(sweep.pending)):
                 yield Progress()
         topology, score = likelihood.topology(), likelihood.evaluate() + tree.correction
         list(likelihood.work(UNDO, tips[:0]))
-        exact = tree.messages * topology.taxa / likelihood.taxa <= _AFFORDABLE_MESSAGES + _AFFORDABLE_PER_QUERY * count
+        affordable = self.tuning.affordable_messages + self.tuning.affordable_per_query * count
+        exact = tree.messages * topology.taxa / likelihood.taxa <= affordable
         if not self.refine:
             minimum = self.fitting.branches.minimum
             kept = with_polytomies(topology, fit.topology, likelihood.sites, minimum)
@@ -135,4 +132,4 @@ class PlaceGenomes(Place):
         kept = np.unique(spots, return_index=True)[1]
         shares = near[kept] / np.maximum(near[kept] + far[kept], 1e-300)
         pendants = np.maximum(pendants[kept], self.fitting.branches.minimum)
-        return best_places(links[kept], scores[kept] + fit.log_likelihood, shares, pendants)
+        return self._best(links[kept], scores[kept] + fit.log_likelihood, shares, pendants)

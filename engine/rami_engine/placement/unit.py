@@ -11,15 +11,14 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.models.model import Model
 from rami_engine.placement.given import GivenTree, Overlay
+from rami_engine.placement.partials import Array
+from rami_engine.placement.tuning import PlacementTuning
 from rami_engine.plain import plain
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.polytomies import no_length
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 from rami_engine.work.unit import Progress, State, Steps, Unit, Workspace
-
-MOST_PLACES = 7
-_LEAST_WEIGHT = 0.001
 
 
 @plain
@@ -34,16 +33,6 @@ class Places:
     shares: NDArray[np.float64]
     """How far along the branch, from the link's node, from 0 to 1."""
     pendants: NDArray[np.float64]
-
-
-def best_places(
-    links: NDArray[np.int64], scores: NDArray[np.float64], shares: NDArray[np.float64], pendants: NDArray[np.float64]
-) -> Places:
-    weights = np.exp(scores - scores.max())
-    weights /= weights.sum()
-    order = np.lexsort((links, -scores))[:MOST_PLACES]
-    order = order[: max(np.count_nonzero(weights[order] >= _LEAST_WEIGHT), 1)]
-    return Places(links[order], scores[order], weights[order], shares[order], pendants[order])
 
 
 @plain
@@ -67,6 +56,7 @@ class Place(Unit[Placed]):
     identity: str
     """Two units on one dataset have the same identity only if they have the same `fitting`."""
     refine: bool = False
+    tuning: PlacementTuning = PlacementTuning()
     typed: Tree | None = None
     """The given tree as in its file."""
     query_names: tuple[str, ...] = ()
@@ -99,6 +89,13 @@ class Place(Unit[Placed]):
         if self.refine:
             given, _ = given.after_refining(grown, no_length(dataset.sites, minimum))
         return to_topology(Overlay(given, grown).grown(names), names, minimum=minimum, keep_polytomies=True)
+
+    def _best(self, links: NDArray[np.int64], scores: Array, shares: Array, pendants: Array) -> Places:
+        weights = np.exp(scores - scores.max())
+        weights /= weights.sum()
+        order = np.lexsort((links, -scores))[: self.tuning.most_places]
+        order = order[: max(np.count_nonzero(weights[order] >= self.tuning.least_weight), 1)]
+        return Places(links[order], scores[order], weights[order], shares[order], pendants[order])
 
     def _suits(self, tree: Any) -> bool:
         return True

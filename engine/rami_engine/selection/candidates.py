@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rami_engine import limits
 from rami_engine.alignment.characters import TYPE_NAMES
 from rami_engine.alignment.dataset import Dataset, DataType, Partition
-from rami_engine.alignment.patterns import constant_columns, constant_patterns, empty_patterns
+from rami_engine.alignment.patterns import constant_columns, constant_patterns, constant_share
 from rami_engine.errors import InputError
 from rami_engine.models.blocks.rates import KINDS
 from rami_engine.models.catalogue import DNA_MODELS, MIXTURES, protein_matrices
@@ -154,9 +154,7 @@ def _with_frequencies(name: str, partition: Partition, terms: Sequence[str]) -> 
 
 def partition_candidates(partition: Partition, options: SelectionOptions) -> Candidates:
     rates, terms = parse_rates(options), _parse_frequencies(options.frequencies)
-    known = ~empty_patterns(partition)
-    constant = int(partition.weights[constant_patterns(partition) & known].sum())
-    if not constant:
+    if not (constant := constant_share(partition)):
         rates = sorted({kind._replace(invariant=False) for kind in rates})
     if partition.corrected and partition.type in DISCRETE and not options.rates:
         # The correction hides a class of slow sites, and BIC asks no price for a parameter of a single character.
@@ -172,7 +170,7 @@ def partition_candidates(partition: Partition, options: SelectionOptions) -> Can
         for text in _with_frequencies(name, partition, terms):
             model = parse_model(text + correction, partition)
             matrices[model_name(model).removesuffix(correction)] = model
-    return Candidates(matrices, tuple(rates), mixtures, constant / max(int(partition.weights[known].sum()), 1))
+    return Candidates(matrices, tuple(rates), mixtures, constant)
 
 
 def check_options(dataset: Dataset, options: SelectionOptions) -> None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rami_engine.alignment.dataset import Partition
-from rami_engine.alignment.patterns import constant_patterns, empty_patterns
+from rami_engine.alignment.patterns import constant_share
 from rami_engine.errors import InputError
 from rami_engine.models.blocks.block import (
     LEAST_START,
@@ -80,9 +80,7 @@ def read_invariant_sites(term: Term | None, partition: Partition | None) -> Inva
         return InvariantSites(True, share)
     observed = 0.5
     if partition is not None:
-        known = ~empty_patterns(partition)
-        constant = partition.weights[constant_patterns(partition) & known].sum()
-        observed = min(float(constant / max(partition.weights[known].sum(), 1)), MOST_INVARIANT)
+        observed = min(constant_share(partition), MOST_INVARIANT)
     elif term.name == "IC":
         raise InputError("+IC counts constant sites, and there is no alignment. Give the share, as in +IU{0.2}.")
     if term.name == "IC":
