@@ -21,8 +21,10 @@ _TAXA = re.compile(r'(?:^|;)\s*+taxa[= ]\s*+(?:"([^"]*+)"|([^;]*+))')
 _WHOLE_SEQUENCES = ("region", "source", "chromosome", "contig", "supercontig", "scaffold", "plasmid", "databank_entry")
 _TITLES = {
     "contig": re.compile(r"(chr(om(osome)?)?|contig|scaffold|seq(uence)?|ref(erence)?|replicon)(name|id)?s?"),
-    "start": re.compile(r"(chrom|range|region|mask|pos(ition)?)?(start|begin|from|first|left)(pos(ition)?|site|bp)?"),
-    "end": re.compile(r"(chrom|range|region|mask|pos(ition)?)?(end|stop|to|last|right)(pos(ition)?|site|bp)?"),
+    "start": re.compile(
+        r"(chrom|range|region|mask|pos(ition)?)?(start|beg(in)?|from|first|left|lower)(pos(ition)?|site|bp)?"
+    ),
+    "end": re.compile(r"(chrom|range|region|mask|pos(ition)?)?(end|stop|to|last|right|upper)(pos(ition)?|site|bp)?"),
     "site": re.compile(r"(pos(ition)?|site|column|coordinate)s?"),
 }
 
@@ -146,7 +148,8 @@ def _titles(line: str) -> dict[str, int]:
     for column, cell in enumerate(cells):
         word = re.sub("[^a-z]", "", cell.partition("(")[0]).removesuffix("based")
         for role, pattern in _TITLES.items():
-            if pattern.fullmatch(word):
+            # After a position, REF is its base.
+            if pattern.fullmatch(word) and not (word in ("ref", "reference") and "site" in columns):
                 columns.setdefault(role, column)
     return columns
 
@@ -154,6 +157,12 @@ def _titles(line: str) -> dict[str, int]:
 def _rows(mask: MaskFile, rows: list[Line], above: list[Line], has_track: bool) -> Iterator[Stretch]:
     """`above` is the comment before the first row, if there is one."""
     heading = ""
+    if rows[0][1].startswith(">"):
+        raise mask.fault(rows[0][0], "this is FASTA, or dustmasker's ranges, which count from 0. Give them as BED.")
+    titled = next((at for at, (_, line) in enumerate(rows[:5]) if _is_heading(line)), 0)
+    if titled and not any(_is_bed(_cells(line)) or _RANGE.fullmatch(_cells(line)[0]) for _, line in rows[:titled]):
+        mask.warnings.append(f"{mask.source}: {counted(titled, 'line')} above the columns' titles skipped.")
+        rows = rows[titled:]
     if not re.search(r"(?<!\w)[0-9](?!.?based)", rows[0][1]) and (len(rows) > 1 or _titles(rows[0][1])):
         heading, rows = rows[0][1], rows[1:]
     elif above and len(_cells(above[0][1].strip(" #"))) == len(_cells(rows[0][1])):
@@ -170,8 +179,12 @@ def _rows(mask: MaskFile, rows: list[Line], above: list[Line], has_track: bool) 
     is_table = len(columns) > 1 or re.search("[\t,;]", heading.strip())
     if "site" in columns and columns.keys() <= {"site", "contig"} and (is_table or columns["site"]):
         return _table(mask, rows, columns | {"start": columns["site"], "end": columns["site"]}, 1, heading)
-    is_bed = _are_bare_numbers_bed(mask, rows, has_track)
+    is_bed = _are_bare_numbers_bed(mask, rows, has_track, has_columns=bool(re.search("[\t,;]", heading.strip())))
     return (stretch for number, line in rows for stretch in _line(mask, number, line, is_bed))
+
+
+def _is_heading(line: str) -> bool:
+    return _titles(line).keys() >= {"start", "end"}
 
 
 def _is_numbered(line: str, number: int, heading: str) -> bool:
@@ -187,7 +200,9 @@ def _ranges(mask: MaskFile, rows: list[Line], columns: dict[str, int], heading: 
     read = list(_table(mask, rows, columns, 0, heading))
     is_certain = re.search("chrom_?start|0.?based", heading) or any(row.start == 0 for row in read)
     has_layout = (columns.get("contig"), start, end) == (0, 1, 2) and re.search("start.*(end|stop)", heading)
-    if is_certain or (has_layout and not re.search("1.?based", heading) and all(row.start != row.stop for row in read)):
+    # Only Bioconductor's ranges have seqnames.
+    counts_from_one = re.search("1.?based|seqnames", heading) or any(row.start == row.stop for row in read)
+    if is_certain or (has_layout and not counts_from_one):
         if not is_certain or "contig" not in columns:
             mask.warnings.append(
                 f"{mask.source} is read as BED, whose starts count from 0: line {read[0].line} masks the sites "
@@ -211,7 +226,7 @@ def _table(
         yield Stretch(number, contig, int(ends[0]) - first_site, int(ends[1]))
 
 
-def _are_bare_numbers_bed(mask: MaskFile, rows: list[Line], has_track: bool) -> bool:
+def _are_bare_numbers_bed(mask: MaskFile, rows: list[Line], has_track: bool, *, has_columns: bool) -> bool:
     """Whether rows of numbers alone are BED, whose contigs are numbers. Refuses those that may be a list too."""
     table = [_SEPARATORS.split(line.partition("#")[0].replace('"', "").strip(" ").rstrip("\t ,;")) for _, line in rows]
     width, (number, line) = len(table[0]), rows[0]
@@ -224,7 +239,7 @@ def _are_bare_numbers_bed(mask: MaskFile, rows: list[Line], has_track: bool) -> 
         return True
     bare = [len(row) for row in table if all(map(_NUMBER.fullmatch, row))]
     if 2 * bare.count(2) > len(table) and not are_contigs:
-        if len(table) > 1 or "\t" in line.strip():
+        if len(table) > 1 or has_columns or "\t" in line.strip():
             number, line = next(own for own, row in zip(rows, table, strict=True) if len(row) == 2)
             raise mask.fault(
                 number,

@@ -39,6 +39,8 @@ _GVCF = re.compile(
 )
 _END = re.compile(r"(?:^|;)END=([0-9]{1,11})(?![^;])")
 _LENGTH = re.compile(r"(?:^|;)SVLEN=-?([0-9]{1,11})(?![^;,])")
+_SIGNS = ("AD", "NR", "GQ")
+"""Without a depth, a 0 in the first of these tells that there were no reads. Without these, equal likelihoods do."""
 _PASSED = (".", "PASS", "")
 _REJECTED = ("REFCALL", "NOCALL")
 """DeepVariant's filters for a candidate that it rejects. The record's calls stand."""
@@ -152,12 +154,17 @@ class _Format:
 
     def __init__(self, text: str) -> None:
         self.keys = keys = text.split(":")
-        # Without a depth, the alleles' depths or else a quality of 0 tell that there were no reads.
-        self.depths = [key for key in ("DP", "MIN_DP") if key in keys] or [k for k in ("AD", "GQ") if k in keys][:1]
-        empty = "|".join(f"{self._before(key)}0(?:,0)*+(?![^:\t])" for key in self.depths)
+        self.depths = [key for key in ("DP", "MIN_DP") if key in keys] or [k for k in _SIGNS if k in keys][:1]
+        zeros = [f"{self._before(key)}0(?:,0)*+" for key in self.depths]
+        if has_both := "DP" in keys and "AD" in keys:
+            zeros.append(f"(?={self._before('DP')}[.]){self._before('AD')}0(?:,0)*+")
+        if "PL" in keys and not self.depths:
+            zeros.append(f"{self._before('PL')}0(?:,0)++")
+        empty = "|".join(f"{zero}(?![^:\t])" for zero in zeros)
         self._first = re.compile("\t(" + f"(?={empty})[^:\t]*+{NO_READS}|" * bool(empty) + "[^:\t]*+)")
         # Quicker, for it lets a field run into the next sample's, and gives nothing for a call that it is not sure of.
-        deep = "".join(f"(?=:{_repeated('[^:]{0,64}+:', keys.index(key) - 1)}[^0])" for key in self.depths)
+        start = "[^0.]" if has_both else "[^0]"
+        deep = "".join(f"(?=:{_repeated('[^:]{0,64}+:', keys.index(key) - 1)}{start})" for key in self.depths)
         self._sure = re.compile(f"\t(?:([.0-9][/|][.0-9]|[^:\t]*+){deep}|)") if keys[0] == "GT" and deep else None
         self._empty = re.compile(f"\t({empty})?")
 
@@ -311,10 +318,10 @@ class _Reader:
 
     def _genotypes(self, format: _Format, columns: str, info: str) -> list[str]:
         called = format.genotypes(columns)
-        if not format.depths:
-            if "DP=0" not in info or "DP=0" not in info.split(";"):
-                return called
+        if not format.depths and "DP=0" in info and "DP=0" in info.split(";"):
             called = [one.removesuffix(NO_READS) + NO_READS for one in called]
+        elif len(format.keys) == 1 and not format.depths:
+            return called
         together = "".join(called)
         self.no_reads += together.count(NO_READS) - together.count(_FAILED)
         return called

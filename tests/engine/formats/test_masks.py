@@ -49,6 +49,9 @@ def forms(ranges, contig):
     yield each("{c}\t{first}\t{last}", "chr\tstart (1-based)\tend\n")
     yield each("{c} {zero} {last}").replace("\n", " 7\n", 1)
     yield each("{first} {last}", "# Start Stop\n")
+    yield each("{first},{last}", "Table 2. Regions to mask,\n,\nBeg,End\n")
+    yield each("{c}\t{first}\t{last}\t*", "seqnames\tstart\tend\tstrand\n")
+    yield "position,ref,alt\n" + "".join(f"{site},{GENOME[site - 1]},N\n" for site in sites)
     yield each('"gene 1",{last},{first}', '"Name","End (bp)","Start (bp)"\n')
     yield each("{c}\t{first}\t{last}", "contig\tfrom\tto\n")
     yield each("{c}\t{zero}\t{last}")
@@ -139,6 +142,8 @@ def test_a_mask_may_name_the_contig_as_the_vcf_does():
         ("1\t10\t20\n1\t50\t40\n", None, ["line 2", "ends before it starts"]),
         ("10 20 30\n", None, ["line 1", "BED, for the sites 21 to 30", "a list of 3 sites"]),
         ("10 20 30\n40 50 60\n", None, ["BED", "a list"]),
+        ("low,high\n11,20\n", None, ["line 2", "a range", "two sites of a list"]),
+        (">chr\n10 - 19\n", None, ["line 1", "dustmasker", "BED"]),
         ("start,end\n5,\n", None, ["line 2", "a cell is empty"]),
         ("start end\n9 5\n", None, ["line 2", "ends before it starts"]),
         ("chr2\t0\t5\n", ["chr"], ['"chr2"', '"chr"', "no site"]),

@@ -30,6 +30,12 @@ CASES = {
     "no reads": (["2 C T . . GT:AD:DP:GQ 0/0:0,0:0:0 1/1:0,10:10:0"], "G-.......... .T.........."),
     "a depth that only starts with 0, or is dropped": (["2 C T . . GT:DP 1:0.5 1"], "GT.......... .T.........."),
     "no depth but the alleles'": (["2 C T . . GT:AD 0/0:0,0 1/1:0,10"], "G-.......... .T.........."),
+    "a missing depth beside the alleles'": (["2 C T . . GT:AD:DP 0/0:0,0:. 1/1:0,9:."], "G-.......... .T.........."),
+    "Platypus's depth": (["2 C T . . GT:GQ:NR:NV 0/0:3:0:0 1/1:30:9:9"], "G-.......... .T.........."),
+    "no depth but likelihoods": (
+        ["2 C T . . GT:PL 0/0:0,0,0 1/1:90,9,0", "3 G . . . GT:PL 0/0:0 0/0:0"],
+        "G-.......... .T..........",
+    ),
     "no depth but a quality": (["2 C T . . GT:GQ 0/0:0 1/1:30"], "G-.......... .T.........."),
     "no depth but the record's": (["2 C T . MQ=0;DP=0 GT 0 0", "3 G T . ADP=0 GT 0 1"], "G-.......... .-T........."),
     "a long field before the depth": ([f"2 C T . . GT:PL:DP 0:{'0,' * 99}0:0 1"], "G-.......... .T.........."),
