@@ -12,7 +12,7 @@ from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_alignment
-from rami_engine.formats.copies import find_copies
+from rami_engine.formats.copies import counted_twice, find_copies
 from rami_engine.formats.fasta import read_headers
 from rami_engine.formats.joining import side_by_side
 from rami_engine.formats.nexus import read_commands
@@ -46,7 +46,7 @@ def concatenate(parts: Sequence[Part], source: str, *, is_folder: bool, referenc
     copies, warnings = _copies([part for part, _ in read], lambda index: read[index][1])
     read = [pair for index, pair in enumerate(read) if index not in copies]
     joined = _joined(read, source)
-    warnings += [*passed_over(passed, "no alignment"), *joined.warnings]
+    warnings += [*passed_over(passed, "no alignment"), *counted_twice([own for _, own in read]), *joined.warnings]
     if own := [part.source for _, part in read if len(part.partitions) > 1]:
         warnings.append(f"Each file is one partition, so the CHARSETs of {listed(own, 5)} are not used.")
     partitions = tuple(dataclasses.replace(region, type=None) for region in joined.declared)

@@ -9,6 +9,7 @@ from rami_engine.errors import InputError
 from rami_engine.wording import counted, listed, shown
 
 _REVERSED = re.compile(r"^(?:_R_)+(?=\S)")
+_NUMBERED = re.compile(r"(.+)[._|@-](?:main|(?:copy|paralog|dup)?[._]?[0-9]{1,2})")
 _BINOMIAL = re.compile(r"[A-Z][a-z]*\.?\s+[a-z]{2,}\b")
 
 
@@ -48,7 +49,23 @@ def match_names(files: Sequence[Names]) -> Matched:
     for index, own in enumerate(names):
         alike = tuple(spellings.setdefault("_".join(name.split()), name) for name in own)
         names[index] = alike if len(set(alike)) == len(own) else own
-    return Matched(names, warnings)
+    return Matched(names, warnings + _paralogs(files, names))
+
+
+def _paralogs(files: Sequence[Names], names: Sequence[Sequence[str]]) -> list[str]:
+    """Warns of a name in one file alone that is a sample's with an ending, as HybPiper names further copies."""
+    counts = Counter(name for own in names for name in own)
+    found = [
+        (name, stem[1], file.source)
+        for file, own in zip(files, names, strict=True)
+        for name in own
+        if counts[name] == 1 and (stem := _NUMBERED.fullmatch(name)) and counts[stem[1]] > (stem[1] in own)
+    ]
+    return [
+        f"{listed([name for name, _, _ in found], 5)}: in one file only, and kept apart, but perhaps copies of a "
+        f"sample, as {shown(name)} in {source} of {shown(sample)}. If so, keep one sequence under the sample's name."
+        for name, sample, source in found[:1]
+    ]
 
 
 def _unmarked(names: Sequence[str]) -> tuple[str, ...]:

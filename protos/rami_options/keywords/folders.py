@@ -8,7 +8,8 @@ from rami_options.declaring import File, OptionError
 
 _OUTPUT = re.compile(
     r"\.(json|log|html|svg|nwk|tsv|jplace|sitelh|sitefreq|model\.txt|partitions\.txt|scheme\.\w+"
-    r"|ancestral\.((gapped|protein)\.)?fasta|(reduced|uniqueseq|varsites)\.phy|rami\.sqlite.*)$"
+    r"|ancestral\.((gapped|protein)\.)?fasta|(reduced|uniqueseq|varsites)\.phy|rami\.sqlite.*"
+    r"|fai|gzi|csi|tbi|treefile|contree|mldist|bionj|iqtree|(ckp|model)\.gz|raxml\.(\w*Trees?|bestModel|rba))$"
 )
 _BACKUP = re.compile(r"(~|\.bak|\.orig|\.swp)$|^#.*#$")
 _COMPRESSED = re.compile(r"\.(gz|bgz|bz2|xz)$", re.IGNORECASE)

@@ -163,3 +163,25 @@ def test_a_trimmed_copy_is_refused_and_a_namesake_is_a_locus():
     with refused("g1.fasta-gb is a trimmed copy of g1.fasta"):
         beside("g1.fasta-gb", fasta({name: row[2:12] + row[14:] for name, row in WHOLE.items()}))
     assert beside("g1_intron.fasta", gene(*WHOLE, seed=1)).columns == 90
+
+
+def genes(start, stop, names="abcd"):
+    return fasta({name: "".join(random.Random(name).choices("ACGT", k=90)[start:stop]) for name in names})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "sites", "warning"),
+    [
+        ("g1 copy.fa", genes(0, 30), 60, "a copy of another"),
+        ("g2 (1).fa", genes(30, 60, "abc"), 60, "a copy of another"),
+        ("cox1.fa", genes(0, 30), 90, '"cox1.fa" are also in another file, the first in g1.fa'),
+        ("all.fa", genes(0, 60), 120, '"g1.fa", "g2.fa" are also in another file, the first in all.fa'),
+        ("g3.fa", genes(60, 90, ["a.main", "a.0", "b", "c"]), 90, '"a.main", "a.0": in one file only'),
+        ("g3.fa", genes(60, 90, ["a", "b", "c", "e_2"]), 90, None),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_a_file_or_a_sample_under_a_second_name_is_noticed(name, text, sites, warning):
+    loaded = folder({"g1.fa": genes(0, 30), "g2.fa": genes(30, 60, "abc"), name: text})
+    assert loaded.dataset.sites == sites
+    assert warning in loaded.warnings[0] if warning else not loaded.warnings
