@@ -202,6 +202,16 @@ def _choose(fitting: dict[Layout, list[Row]], options: Sequence[str], source: st
     return sequential if excess > 0 else interleaved
 
 
+def _skip_genes(lines: list[_Line], sites: int, source: str) -> tuple[str, ...]:
+    """Removes PAML's line of genes: their number, and then their lengths or the gene of each site."""
+    if not lines or not (genes := re.fullmatch(r"\s*+G\s++[0-9]++([\s0-9]*+)", lines[0].text)):
+        return ()
+    number, marks = lines.pop(0).number, 0
+    while not genes[1].strip() and marks < sites and lines and lines[0].packed.isdecimal():
+        marks += len(lines.pop(0).packed)
+    return (f"{source}, line {number}: PAML's genes are not used. To keep them apart, give them as --partitions.",)
+
+
 def read_phylip(text: str, source: str) -> Alignment:
     header = HEADER.match(text)
     assert header is not None
@@ -209,6 +219,7 @@ def read_phylip(text: str, source: str) -> Alignment:
     check_size(taxa, sites, source)
     numbered = enumerate(text[header.end() :].split("\n"), header[0].count("\n") + 1)
     lines = [_Line(number, line, packed) for number, line in numbered if (packed := "".join(line.split()))]
+    warnings = _skip_genes(lines, sites, source) if "G" in options else ()
     if not (taxa and sites and lines):
         raise InputError(
             f"{source}: the header says {counted(taxa, 'sequence')} of {counted(sites, 'site')}, "
@@ -216,7 +227,7 @@ def read_phylip(text: str, source: str) -> Alignment:
         )
     attempts: list[list[Row]] = []
     if fitting := _fits(lines, taxa, sites, attempts, whole=True):
-        return from_rows(_choose(fitting, options, source), source, "phylip")
+        return dataclasses.replace(from_rows(_choose(fitting, options, source), source, "phylip"), warnings=warnings)
     again = next((line for line in lines if line.text.split()[:2] == [header[1], header[2]]), None)
     further = None
     if len(lines) > taxa and (fitting := _fits(lines, taxa, sites, attempts, whole=False)):
@@ -227,7 +238,7 @@ def read_phylip(text: str, source: str) -> Alignment:
                 f"{source}, line {rest[0].number}: {counted(len(rest), 'line')} of text after the alignment skipped "
                 f"as notes: {shown(rest[0].text.strip(), 60)}."
             )
-            return dataclasses.replace(from_rows(rows, source, "phylip"), warnings=(warning,))
+            return dataclasses.replace(from_rows(rows, source, "phylip"), warnings=(*warnings, warning))
         again = next((line for line in rest if further and line <= further and HEADER.match(line.text)), None)
     if again:
         raise InputError(f"{source}, line {again.number}: a second alignment starts here. Put each in its own file.")

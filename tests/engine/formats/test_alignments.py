@@ -172,6 +172,12 @@ def test_data_after_a_phylip_matrix_are_no_notes(layout, more):
     assert "truncated" not in str(error.value)
 
 
+@pytest.mark.parametrize("genes", ["G 2 3 2\n", "G 2\n112\n21\n"])
+def test_the_genes_of_paml_are_skipped_with_a_warning(genes):
+    loaded = read(f"2 5 G\n{genes}a  ACGTA\nG  ACGTT\n")
+    assert rows_of(loaded) == {"a": "ACGTA", "G": "ACGTT"} and "line 2: PAML's genes" in loaded.warnings[0]
+
+
 def test_notes_do_not_hide_a_fault_in_the_matrix():
     with refused("line 3", '"b" has 11 sites', "is it aligned?"):
         read(PHYLIP.replace("AC-T", "ACT") + NOTES[1])
