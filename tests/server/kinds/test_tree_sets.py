@@ -117,6 +117,7 @@ def test_a_posterior_sample_counts_by_its_weights(client):
     assert labelled_splits(result["tree"]) == expected and result["weighted"]
     assert labelled_splits(client.support("((a,b),c,(d,e));", trprobs)["support"]["fbp"]) == expected
     assert "each tree counts once" in client.distance(trprobs)["warnings"][0]
+    assert "each tree counts once" in client.concordance("((a,b),c,(d,e));", trprobs)["warnings"][0]
     assert "Only 3 of the 4 trees" in client.consensus([trprobs, "(a,b,c,d,e);"])["warnings"][0]
 
 

@@ -13,7 +13,7 @@ from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
-from rami_engine.formats.trees import read_tree, read_trees
+from rami_engine.formats.trees import read_tree, read_weighted_trees
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.results.support import MOST_NAMES
 from rami_engine.pipeline.tree_sets.reading import rooted
@@ -210,7 +210,12 @@ def prepare_concordance(options: ConcordanceOptions, job: Host) -> Work[Concorda
     dataset = None if options.data is None else inputs.load_data(options.data, job).dataset
     if dataset is not None:
         tip_taxa(tree, dataset.names, source=source, partial=True)
-    trees = [gene for file in options.trees for gene in read_trees(file.read(), file.name or "gene trees", job.warn)]
+    read = [
+        own for file in options.trees for own in read_weighted_trees(file.read(), file.name or "gene trees", job.warn)
+    ]
+    if any(weight is not None for _, weight in read):
+        job.warn("The trees have weights, but here each tree counts once. `rami support` honours them.")
+    trees = [gene for gene, _ in read]
     genes = [(str(number), gene) for number, gene in enumerate(trees, 1)]
     # Here too, so that a mistake is refused before the job exists.
     _gene_taxa(trees, tip_names(tree), job)
