@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rami_engine.formats.collection import Part, as_loci
-from rami_engine.formats.large_fasta import read_large_fasta
+from rami_engine.formats.folders.collection import Part, as_loci
+from rami_engine.formats.genomes.large_fasta import read_large_fasta
 from rami_engine.formats.load import load
 from rami_engine.formats.text import Source, text_blocks
 from rami_engine.formats.trees import read_trees

@@ -13,10 +13,10 @@ import numpy as np
 from rami_engine.alignment.duplicates import representatives
 from rami_engine.alignment.summary import summarise
 from rami_engine.formats.alignments import read_alignment
-from rami_engine.formats.fasta import write_fasta
 from rami_engine.formats.load import load
+from rami_engine.formats.matrices.fasta import write_fasta
+from rami_engine.formats.matrices.phylip import write_phylip
 from rami_engine.formats.newick import parse_newick, write_newick
-from rami_engine.formats.phylip import write_phylip
 from rami_engine.trees.convert import to_topology, to_tree
 
 

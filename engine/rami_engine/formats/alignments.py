@@ -11,18 +11,19 @@ from numpy.typing import NDArray
 from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment, Characters
 from rami_engine.errors import InputError
-from rami_engine.formats import mega, msf, phylip, tnt, vcf
-from rami_engine.formats.blocks import read_clustal, read_stockholm
-from rami_engine.formats.fasta import read_fasta
-from rami_engine.formats.joining import BYTES_PER_SITE
-from rami_engine.formats.large_fasta import read_large_fasta
-from rami_engine.formats.maple import is_maple, read_maple
+from rami_engine.formats.genomes import vcf
+from rami_engine.formats.genomes.large_fasta import read_large_fasta
+from rami_engine.formats.genomes.maple import is_maple, read_maple
+from rami_engine.formats.genomes.reference import Reference
+from rami_engine.formats.genomes.samples import Samples, stack
+from rami_engine.formats.matrices import mega, msf, phylip, tnt
+from rami_engine.formats.matrices.blocks import read_clustal, read_stockholm
+from rami_engine.formats.matrices.fasta import read_fasta
+from rami_engine.formats.matrices.joining import BYTES_PER_SITE
+from rami_engine.formats.matrices.nexus_matrix import read_nexus
+from rami_engine.formats.matrices.xmfa import is_xmfa, read_xmfa
 from rami_engine.formats.nexus import is_nexus
-from rami_engine.formats.nexus_matrix import read_nexus
-from rami_engine.formats.reference import Reference
-from rami_engine.formats.samples import Samples, stack
 from rami_engine.formats.text import WrongKindOfFile, check_length, decode_text, line_at, parsing_bytes, text_blocks
-from rami_engine.formats.xmfa import is_xmfa, read_xmfa
 from rami_engine.wording import counted, shown
 
 Reader = Callable[[str, str], Alignment]

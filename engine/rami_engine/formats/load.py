@@ -16,11 +16,11 @@ from rami_engine.alignment.patterns import constant_patterns
 from rami_engine.alignment.positions import Positions
 from rami_engine.alignment.summary import dataset_type
 from rami_engine.errors import InputError
-from rami_engine.formats.builder import PartitionBuilder
-from rami_engine.formats.corrections import absent_constants, with_corrections
-from rami_engine.formats.layout import Reading, lay_out
-from rami_engine.formats.morphology import split_by_states
-from rami_engine.formats.site_frequencies import apply_site_frequencies, read_site_frequencies
+from rami_engine.formats.loading.builder import PartitionBuilder
+from rami_engine.formats.loading.corrections import absent_constants, with_corrections
+from rami_engine.formats.loading.layout import Reading, lay_out
+from rami_engine.formats.loading.morphology import split_by_states
+from rami_engine.formats.sites.frequencies import apply_site_frequencies, read_site_frequencies
 from rami_engine.formats.text import decode_text
 from rami_engine.models.model import Model
 from rami_engine.models.parse import default_model

@@ -13,8 +13,8 @@ from rami_engine.alignment.patterns import empty_patterns
 from rami_engine.alignment.subset import with_taxa, written_out
 from rami_engine.alignment.summary import summarise
 from rami_engine.formats.load import Loaded
-from rami_engine.formats.phylip import write_phylip
-from rami_engine.formats.ranges import write_ranges
+from rami_engine.formats.matrices.phylip import write_phylip
+from rami_engine.formats.sites.ranges import write_ranges
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline.inference.memory import job_memory, process_memory
 from rami_engine.pipeline.inference.state import begin

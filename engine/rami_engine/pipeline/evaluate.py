@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rami_engine.formats.layout import Reading, lay_out
+from rami_engine.formats.loading.layout import Reading, lay_out
 from rami_engine.formats.trees import read_trees
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.likelihood.posteriors import SitePosterior, SitePosteriors

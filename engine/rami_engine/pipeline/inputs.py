@@ -8,9 +8,9 @@ import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import InputError
-from rami_engine.formats.collection import Part, passed_over
+from rami_engine.formats.folders.collection import Part, passed_over
 from rami_engine.formats.load import Loaded, load
-from rami_engine.formats.morphology import names_discrete_matrix
+from rami_engine.formats.loading.morphology import names_discrete_matrix
 from rami_engine.formats.text import Source
 from rami_engine.formats.trees import Warn, read_trees
 from rami_engine.likelihood.fit import BranchOptions

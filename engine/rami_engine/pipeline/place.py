@@ -9,11 +9,11 @@ import numpy as np
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_alignment
+from rami_engine.formats.genomes.reference import read_reference
 from rami_engine.formats.jplace import FIELDS, NumberedTree, write_jplace
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.newick import write_newick
-from rami_engine.formats.partitions import write_models
-from rami_engine.formats.reference import read_reference
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.text import Source
 from rami_engine.formats.trees import read_tree

@@ -6,7 +6,7 @@ import numpy as np
 
 from rami_engine.alignment.characters import to_characters
 from rami_engine.errors import InputError, LimitError
-from rami_engine.formats.phylip import write_phylip
+from rami_engine.formats.matrices.phylip import write_phylip
 from rami_engine.models.spelling import model_name
 from rami_engine.pipeline.inputs import load_data
 from rami_engine.pipeline.work import Host, Output, Work, lines

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rami_engine.errors import InputError
-from rami_engine.formats.partitions import write_models
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_matched_trees
 from rami_engine.likelihood.fit import BranchOptions, Fit

@@ -10,8 +10,8 @@ from rami_engine.alignment.characters import TYPE_NAMES, mask_table
 from rami_engine.alignment.dataset import DataType, Partition
 from rami_engine.alignment.differences import Differences, concatenate
 from rami_engine.errors import InputError
-from rami_engine.formats.codons import read_codons
 from rami_engine.formats.load import Loaded
+from rami_engine.formats.loading.codons import read_codons
 from rami_engine.sparse.genomes import commonest_states, from_matrix, rebased
 from rami_engine.trees.names import look_up
 from rami_engine.wording import counted, listed, shown

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
-from rami_engine.formats.partitions import read_partitions
-from rami_engine.formats.ranges import shown_ranges
+from rami_engine.formats.sites.partitions import read_partitions
+from rami_engine.formats.sites.ranges import shown_ranges
 from rami_engine.models.model import Model
 from rami_engine.models.parse import parse_model
 from rami_engine.simulation.size import check_size

@@ -9,7 +9,7 @@ import numpy as np
 from rami_engine.alignment.characters import symbols
 from rami_engine.alignment.genetic_codes import translation
 from rami_engine.errors import InputError
-from rami_engine.formats.ranges import write_ranges
+from rami_engine.formats.sites.ranges import write_ranges
 from rami_engine.models.blocks.codons import CodonMatrix
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import spell_model

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from rami_engine.formats.collection import Part
+from rami_engine.formats.folders.collection import Part
 from rami_engine.formats.load import load
 from rami_engine.formats.text import Source
 from tests.cohorts import Cohort
@@ -36,7 +36,7 @@ def one_file(cohort):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_one_vcf_in_any_form_is_the_fasta(seed, monkeypatch):
-    monkeypatch.setattr("rami_engine.formats.vcf_calls._BLOCK_CELLS", 300 << seed)
+    monkeypatch.setattr("rami_engine.formats.genomes.vcf_calls._BLOCK_CELLS", 300 << seed)
     cohort = Cohort(seed)
     assert rows_of(read(fasta(cohort.rows))) == cohort.rows
     for form, records in (one_file(cohort) | {"gVCF": cohort.merged_blocks()}).items():

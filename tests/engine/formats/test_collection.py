@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from rami_engine.formats.collection import Part
+from rami_engine.formats.folders.collection import Part
 from rami_engine.formats.load import load
 from rami_engine.formats.text import Source
 from rami_options.keywords.folders import part_names

@@ -8,7 +8,8 @@ import pytest
 from rami_engine.alignment.frequencies import counted_frequencies
 from rami_engine.alignment.subset import with_taxa
 from rami_engine.alignment.summary import summarise
-from rami_engine.formats import alignments, large_fasta
+from rami_engine.formats import alignments
+from rami_engine.formats.genomes import large_fasta
 from rami_engine.formats.text import Source
 from tests.reading import fasta, read, refused, rows_of, weighted_columns
 

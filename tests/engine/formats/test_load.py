@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rami_engine.alignment.dataset import DataType
-from rami_engine.formats.partitions import write_models
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.models.spelling import model_name, spell_model
 from rami_engine.models.transitions import category_rates
 from tests.reading import fasta, layout_of, read, refused, rows_of

@@ -7,7 +7,7 @@ import pytest
 
 from rami_engine import memory_limit
 from rami_engine.errors import InputError, LimitError
-from rami_engine.formats.collection import Part, as_loci
+from rami_engine.formats.folders.collection import Part, as_loci
 from rami_engine.formats.load import load
 from rami_engine.formats.text import Source
 from tests.reading import read

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from rami_engine.alignment.summary import summarise
 from rami_engine.errors import RamiError
 from rami_engine.formats.alignments import read_alignment
-from rami_engine.formats.fasta import write_fasta
+from rami_engine.formats.matrices.fasta import write_fasta
+from rami_engine.formats.matrices.phylip import write_phylip
 from rami_engine.formats.newick import quote, write_newick
-from rami_engine.formats.partitions import write_models
-from rami_engine.formats.phylip import write_phylip
-from rami_engine.formats.ranges import read_ranges, write_ranges
+from rami_engine.formats.sites.partitions import write_models
+from rami_engine.formats.sites.ranges import read_ranges, write_ranges
 from rami_engine.formats.trees import read_tree, read_trees
 from rami_engine.trees.convert import to_topology
 from rami_engine.trees.names import tip_names

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from rami_engine.formats.partitions import write_models
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.formats.text import Source
 from tests.reading import fasta, layout_of, read, refused, weighted_columns
 

@@ -3,7 +3,7 @@
 import pytest
 
 from rami_engine.formats.alignments import read_alignment
-from rami_engine.formats.reference import read_reference
+from rami_engine.formats.genomes.reference import read_reference
 from rami_engine.formats.text import Source
 from tests.reading import read, refused, rows_of
 

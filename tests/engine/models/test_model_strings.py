@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 from rami_engine.formats.load import load
-from rami_engine.formats.partitions import write_models
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.formats.trees import read_tree
 from rami_engine.models.blocks.rates import gamma_rates
 from rami_engine.models.catalogue import DNA_MODELS, MIXTURES, protein_matrices, protein_matrix

@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 
 import rami_engine
 from rami_engine.errors import InputError
-from rami_engine.formats.site_frequencies import read_site_frequencies
+from rami_engine.formats.sites.frequencies import read_site_frequencies
 from rami_engine.kernels.tree import branches
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.fit import FitTree

@@ -7,8 +7,8 @@ import numpy as np
 
 from rami_engine.alignment.characters import to_characters
 from rami_engine.alignment.subset import written_out
-from rami_engine.formats.fasta import write_fasta
 from rami_engine.formats.load import Loaded
+from rami_engine.formats.matrices.fasta import write_fasta
 from rami_engine.formats.newick import write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.models.blocks.frequencies import FrequencyMode

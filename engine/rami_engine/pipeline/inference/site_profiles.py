@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from rami_engine.alignment.dataset import Dataset, DataType, Partition
 from rami_engine.errors import InputError
 from rami_engine.formats.load import Loaded
-from rami_engine.formats.partitions import write_models
-from rami_engine.formats.site_frequencies import write_site_frequencies
+from rami_engine.formats.sites.frequencies import write_site_frequencies
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.likelihood.fit import Fit, FitTree
 from rami_engine.likelihood.options import BranchOptions
 from rami_engine.likelihood.posteriors import SitePosteriors

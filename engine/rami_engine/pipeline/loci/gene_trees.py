@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from rami_engine.errors import InputError
-from rami_engine.formats.collection import passed_over
-from rami_engine.formats.joining import few, look_alike_warning
-from rami_engine.formats.layout import names_a_model
+from rami_engine.formats.folders.collection import passed_over
+from rami_engine.formats.loading.layout import names_a_model
+from rami_engine.formats.matrices.joining import few, look_alike_warning
 from rami_engine.formats.newick import parse_newick, write_newick
 from rami_engine.formats.tables import tsv
 from rami_engine.formats.trees import read_tree, read_trees

@@ -10,11 +10,11 @@ from typing import Any
 from rami_engine.alignment.alignment import Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
-from rami_engine.formats.builder import PartitionBuilder
-from rami_engine.formats.collection import as_loci
-from rami_engine.formats.layout import Layout, Reading, lay_out, model_and_scheme
-from rami_engine.formats.nexus_writer import write_region
-from rami_engine.formats.reference import read_reference
+from rami_engine.formats.folders.collection import as_loci
+from rami_engine.formats.genomes.reference import read_reference
+from rami_engine.formats.loading.builder import PartitionBuilder
+from rami_engine.formats.loading.layout import Layout, Reading, lay_out, model_and_scheme
+from rami_engine.formats.matrices.nexus_writer import write_region
 from rami_engine.pipeline import inputs
 from rami_engine.pipeline.loci.locus import InferLocus, file_of, frozen
 from rami_engine.pipeline.work import Host

@@ -15,9 +15,9 @@ from rami_engine.alignment.dataset import Dataset, DataType
 from rami_engine.alignment.duplicates import unknown_taxa
 from rami_engine.alignment.subset import with_taxa
 from rami_engine.errors import InputError, RamiError
+from rami_engine.formats.folders.shared_taxa import check_once
 from rami_engine.formats.load import Loaded, oddities
 from rami_engine.formats.newick import write_newick
-from rami_engine.formats.shared_taxa import check_once
 from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.formats.trees import read_trees
 from rami_engine.pipeline import inputs

@@ -10,7 +10,7 @@ from rami_engine.alignment.alignment import Alignment
 from rami_engine.alignment.characters import state_names
 from rami_engine.alignment.dataset import Partition
 from rami_engine.alignment.genetic_codes import translation
-from rami_engine.formats.fasta import write_fasta
+from rami_engine.formats.matrices.fasta import write_fasta
 from rami_engine.formats.newick import write_newick
 from rami_engine.likelihood.ancestral import Ancestral
 from rami_engine.likelihood.options import BranchOptions, Fit

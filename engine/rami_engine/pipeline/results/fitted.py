@@ -6,7 +6,7 @@ from typing import Any
 
 from rami_engine.formats.load import Loaded
 from rami_engine.formats.newick import write_newick
-from rami_engine.formats.partitions import write_models
+from rami_engine.formats.sites.partitions import write_models
 from rami_engine.likelihood.fit import Fit
 from rami_engine.models.blocks.codons import CodonMatrix
 from rami_engine.models.criteria import criteria, free_parameters

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rami_engine.alignment.dataset import Dataset
 from rami_engine.errors import InputError
 from rami_engine.formats.load import Loaded
-from rami_engine.formats.ranges import write_ranges
+from rami_engine.formats.sites.ranges import write_ranges
 from rami_engine.pipeline.work import Output, lines
 from rami_engine.selection.merging.plan import Merging
 from rami_engine.selection.ranking import describe

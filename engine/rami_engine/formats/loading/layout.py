@@ -10,20 +10,20 @@ from numpy.typing import NDArray
 from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
-from rami_engine.formats import mega, tnt
 from rami_engine.formats.alignments import parse_alignment, read_alignment
-from rami_engine.formats.codons import by_codon_position
-from rami_engine.formats.cohort import read_cohort
-from rami_engine.formats.collection import Part, concatenate, from_sets
-from rami_engine.formats.masks import apply_masks
+from rami_engine.formats.folders.cohort import read_cohort
+from rami_engine.formats.folders.collection import Part, concatenate, from_sets
+from rami_engine.formats.genomes.masks import apply_masks
+from rami_engine.formats.genomes.reference import read_reference
+from rami_engine.formats.loading.codons import by_codon_position
+from rami_engine.formats.matrices import mega, tnt
+from rami_engine.formats.matrices.nexus_sets import with_assumptions
+from rami_engine.formats.matrices.xmfa import is_xmfa
 from rami_engine.formats.nexus import is_nexus, read_commands
-from rami_engine.formats.nexus_sets import with_assumptions
-from rami_engine.formats.partitions import names_files, read_partitions
-from rami_engine.formats.ranges import shown_ranges
-from rami_engine.formats.reference import read_reference
-from rami_engine.formats.site_lists import read_site_weights
+from rami_engine.formats.sites.partitions import names_files, read_partitions
+from rami_engine.formats.sites.ranges import shown_ranges
+from rami_engine.formats.sites.weights import read_site_weights
 from rami_engine.formats.text import Source, WrongKindOfFile, decode_text
-from rami_engine.formats.xmfa import is_xmfa
 from rami_engine.models.paml import leading_numbers
 from rami_engine.wording import counted, listed, shown
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Region
 from rami_engine.alignment.dataset import DataType
-from rami_engine.formats.ranges import write_ranges
+from rami_engine.formats.sites.ranges import write_ranges
 
 _TYPES = {DataType.DNA: "dna", DataType.PROTEIN: "protein", DataType.BINARY: "binary", DataType.MULTISTATE: "standard"}
 

@@ -13,7 +13,7 @@ from rami_engine.alignment.genetic_codes import GENETIC_CODES
 from rami_engine.errors import InputError
 from rami_engine.formats.newick import unquote
 from rami_engine.formats.nexus import QUOTED, Command, definition, is_nexus, loose, read_commands, words
-from rami_engine.formats.ranges import read_ranges, write_ranges
+from rami_engine.formats.sites.ranges import read_ranges, write_ranges
 from rami_engine.models.model import Model
 from rami_engine.models.spelling import spell_model
 from rami_engine.models.syntax import split_model

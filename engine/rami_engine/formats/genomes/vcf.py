@@ -15,11 +15,9 @@ from rami_engine.alignment.alignment import LETTERS
 from rami_engine.alignment.differences import UNKNOWN
 from rami_engine.alignment.stretches import Entries, union
 from rami_engine.errors import InputError, LimitError
-from rami_engine.formats.reference import MASKS, Reference
-from rami_engine.formats.rows import check_names, check_size
-from rami_engine.formats.samples import POSITION_BITS, Columns, Samples
-from rami_engine.formats.text import WrongKindOfFile
-from rami_engine.formats.vcf_alleles import (
+from rami_engine.formats.genomes.reference import MASKS, Reference
+from rami_engine.formats.genomes.samples import POSITION_BITS, Columns, Samples
+from rami_engine.formats.genomes.vcf_alleles import (
     COLUMN,
     INDEL,
     NO_READS,
@@ -29,7 +27,9 @@ from rami_engine.formats.vcf_alleles import (
     genotypes,
     read_alleles,
 )
-from rami_engine.formats.vcf_calls import Calls
+from rami_engine.formats.genomes.vcf_calls import Calls
+from rami_engine.formats.matrices.rows import check_names, check_size
+from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.wording import counted, listed, shown
 
 START = re.compile(r"\s*+(?:##fileformat=VCF|(?:##.*+\s++)*+#CHROM\s)", re.IGNORECASE)

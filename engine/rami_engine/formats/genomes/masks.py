@@ -12,9 +12,9 @@ from rami_engine.alignment.differences import from_entries
 from rami_engine.alignment.positions import Positions
 from rami_engine.alignment.stretches import Entries, Places, overlaid, union, unknown
 from rami_engine.errors import InputError
-from rami_engine.formats.mask_files import MaskFile, Stretch, parse_mask
-from rami_engine.formats.ranges import read_ranges
-from rami_engine.formats.reference import check_entries
+from rami_engine.formats.genomes.mask_files import MaskFile, Stretch, parse_mask
+from rami_engine.formats.genomes.reference import check_entries
+from rami_engine.formats.sites.ranges import read_ranges
 from rami_engine.formats.text import Source, WrongKindOfFile, decode_text
 from rami_engine.wording import counted, listed, shown
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from rami_engine import memory_limit
 from rami_engine.errors import InputError
-from rami_engine.formats.reference import MASKS
+from rami_engine.formats.genomes.reference import MASKS
 from rami_engine.wording import shown
 
 # A call is a number, and 0 is the reference. Its lowest bits are the mask of its other bases.

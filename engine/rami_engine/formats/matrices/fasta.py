@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rami_engine import limits
 from rami_engine.alignment.alignment import Alignment
-from rami_engine.formats.rows import check_size, stack_sequences
+from rami_engine.formats.matrices.rows import check_size, stack_sequences
 from rami_engine.formats.text import line_at
 
 COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)

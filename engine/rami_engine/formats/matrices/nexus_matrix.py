@@ -14,13 +14,13 @@ from rami_engine.alignment.alignment import Alignment, Characters, Region
 from rami_engine.alignment.characters import DISCRETE_STATES, count_characters, count_symbols
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError, LimitError
-from rami_engine.formats.joining import side_by_side
+from rami_engine.formats.matrices.joining import side_by_side
+from rami_engine.formats.matrices.nexus_sets import commands_by_matrix, linked, with_assumptions, with_charsets
+from rami_engine.formats.matrices.rows import Cells, Row, check_ascii, check_names, check_size, respell
 from rami_engine.formats.newick import unquote
 from rami_engine.formats.nexus import QUOTED, Command, loose, read_commands, settings, words
-from rami_engine.formats.nexus_sets import commands_by_matrix, linked, with_assumptions, with_charsets
-from rami_engine.formats.partitions import check_disjoint
-from rami_engine.formats.ranges import read_ranges
-from rami_engine.formats.rows import Cells, Row, check_ascii, check_names, check_size, respell
+from rami_engine.formats.sites.partitions import check_disjoint
+from rami_engine.formats.sites.ranges import read_ranges
 from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.wording import counted, shown
 

@@ -2,7 +2,7 @@
 
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
-from rami_engine.formats.rows import Row, from_rows
+from rami_engine.formats.matrices.rows import Row, from_rows
 from rami_engine.wording import shown
 
 _Piece = tuple[int, str, str]

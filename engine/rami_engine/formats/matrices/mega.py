@@ -10,9 +10,9 @@ import numpy as np
 from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
+from rami_engine.formats.matrices.rows import Row, check_names, count_remedy, from_rows
 from rami_engine.formats.newick import comment_end
 from rami_engine.formats.nexus import settings
-from rami_engine.formats.rows import Row, check_names, count_remedy, from_rows
 from rami_engine.formats.text import WrongKindOfFile, line_at
 from rami_engine.wording import counted, shown
 

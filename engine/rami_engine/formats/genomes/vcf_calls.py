@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rami_engine import memory_limit
 from rami_engine.alignment.differences import UNKNOWN
 from rami_engine.alignment.stretches import Entries, joined
-from rami_engine.formats.vcf_alleles import (
+from rami_engine.formats.genomes.vcf_alleles import (
     BASES,
     DELETED,
     MISSING,

@@ -12,14 +12,14 @@ from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_alignment
-from rami_engine.formats.copies import counted_twice, find_copies
-from rami_engine.formats.fasta import read_headers
-from rami_engine.formats.joining import side_by_side
+from rami_engine.formats.folders.copies import counted_twice, find_copies
+from rami_engine.formats.folders.shared_taxa import Names, check_once, check_shared, has_repeats, match_names
+from rami_engine.formats.genomes.reference import Reference
+from rami_engine.formats.matrices.fasta import read_headers
+from rami_engine.formats.matrices.joining import side_by_side
+from rami_engine.formats.matrices.nexus_sets import with_assumptions
 from rami_engine.formats.nexus import read_commands
-from rami_engine.formats.nexus_sets import with_assumptions
-from rami_engine.formats.partitions import check_disjoint, named_files, nexus_partitions
-from rami_engine.formats.reference import Reference
-from rami_engine.formats.shared_taxa import Names, check_once, check_shared, has_repeats, match_names
+from rami_engine.formats.sites.partitions import check_disjoint, named_files, nexus_partitions
 from rami_engine.formats.text import WrongKindOfFile, text_blocks
 from rami_engine.wording import counted, listed, shown
 

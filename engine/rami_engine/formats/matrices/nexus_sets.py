@@ -19,11 +19,11 @@ from rami_engine.alignment.characters import (
 )
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
+from rami_engine.formats.matrices.rows import Cells, respell
 from rami_engine.formats.newick import unquote
 from rami_engine.formats.nexus import QUOTED, Command, Definition, definition, loose, settings
-from rami_engine.formats.partitions import check_disjoint, nexus_partitions
-from rami_engine.formats.ranges import read_ranges
-from rami_engine.formats.rows import Cells, respell
+from rami_engine.formats.sites.partitions import check_disjoint, nexus_partitions
+from rami_engine.formats.sites.ranges import read_ranges
 from rami_engine.wording import counted, listed, shown
 
 Sets = dict[str, NDArray[np.int64]]

@@ -10,9 +10,9 @@ from rami_engine import memory_limit
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
 from rami_engine.formats.alignments import read_samples
-from rami_engine.formats.collection import Part, passed_over
-from rami_engine.formats.reference import Reference
-from rami_engine.formats.samples import POSITION_BITS, Samples, stack, with_shared_contigs
+from rami_engine.formats.folders.collection import Part, passed_over
+from rami_engine.formats.genomes.reference import Reference
+from rami_engine.formats.genomes.samples import POSITION_BITS, Samples, stack, with_shared_contigs
 from rami_engine.formats.text import WrongKindOfFile
 from rami_engine.wording import counted, listed, shown
 

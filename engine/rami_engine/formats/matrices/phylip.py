@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
-from rami_engine.formats.rows import Row, check_ascii, check_size, count_remedy, from_rows
+from rami_engine.formats.matrices.rows import Row, check_ascii, check_size, count_remedy, from_rows
 from rami_engine.wording import counted, shown
 
 HEADER = re.compile(r"\s*([0-9]{1,18})[^\S\n]+([0-9]{1,18})((?:[^\S\n]+[A-Za-z]+)*)[^\S\n]*(?:\n|\Z)")

@@ -11,8 +11,8 @@ from rami_engine.alignment.patterns import (
     keep_patterns,
     uniform_patterns,
 )
-from rami_engine.formats.layout import Reading
-from rami_engine.formats.morphology import Built
+from rami_engine.formats.loading.layout import Reading
+from rami_engine.formats.loading.morphology import Built
 from rami_engine.models.parse import DISCRETE
 from rami_engine.wording import counted, listed
 

@@ -5,8 +5,8 @@ import re
 
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
-from rami_engine.formats.joining import side_by_side
-from rami_engine.formats.rows import Row, check_names, from_rows
+from rami_engine.formats.matrices.joining import side_by_side
+from rami_engine.formats.matrices.rows import Row, check_names, from_rows
 
 _START = re.compile(r"\s*+(?:[#;].*+\s*+)*+>")
 _END = re.compile(r"\n[ \t]*=")

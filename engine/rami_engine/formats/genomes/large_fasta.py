@@ -12,9 +12,9 @@ from rami_engine.alignment.characters import doubtful_characters
 from rami_engine.alignment.dataset import DataType
 from rami_engine.alignment.differences import concatenate, from_blocks
 from rami_engine.errors import InputError
-from rami_engine.formats.fasta import COMMENT, header_starts, names_of
-from rami_engine.formats.reference import BLANKS, MASKS, check_entries, genomes, stray_error
-from rami_engine.formats.rows import check_names, check_size, length_remedy
+from rami_engine.formats.genomes.reference import BLANKS, MASKS, check_entries, genomes, stray_error
+from rami_engine.formats.matrices.fasta import COMMENT, header_starts, names_of
+from rami_engine.formats.matrices.rows import check_names, check_size, length_remedy
 from rami_engine.formats.text import check_length
 from rami_engine.wording import counted, shown
 

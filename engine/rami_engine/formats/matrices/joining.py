@@ -9,8 +9,8 @@ import numpy as np
 
 from rami_engine import memory_limit
 from rami_engine.alignment.alignment import FIRST_CELL_CODE, Alignment, Region
-from rami_engine.formats.partitions import check_disjoint
-from rami_engine.formats.rows import Cells, check_size
+from rami_engine.formats.matrices.rows import Cells, check_size
+from rami_engine.formats.sites.partitions import check_disjoint
 from rami_engine.wording import counted, shown
 
 _PUNCTUATION = re.compile(r"[\W_]")

@@ -9,10 +9,10 @@ import numpy as np
 
 from rami_engine.alignment.stretches import Entries
 from rami_engine.errors import InputError
-from rami_engine.formats.fasta import names_of
-from rami_engine.formats.reference import MASKS, Reference, check_entries, parse_reference
-from rami_engine.formats.rows import check_names, check_size
-from rami_engine.formats.samples import Samples
+from rami_engine.formats.genomes.reference import MASKS, Reference, check_entries, parse_reference
+from rami_engine.formats.genomes.samples import Samples
+from rami_engine.formats.matrices.fasta import names_of
+from rami_engine.formats.matrices.rows import check_names, check_size
 from rami_engine.wording import shown
 
 _ENTRY = r"[^\S\n]*+[A-Za-z?-][^\S\n]++[0-9]++(?:[^\S\n]++[0-9]++)?[^\S\n]*+(?:\n|\Z)"

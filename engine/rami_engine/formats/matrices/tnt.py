@@ -11,8 +11,8 @@ from rami_engine import limits
 from rami_engine.alignment.alignment import Alignment, Region
 from rami_engine.alignment.dataset import DataType
 from rami_engine.errors import InputError
-from rami_engine.formats.joining import side_by_side
-from rami_engine.formats.rows import Cells, Row, check_ascii, check_names, check_size, count_remedy
+from rami_engine.formats.matrices.joining import side_by_side
+from rami_engine.formats.matrices.rows import Cells, Row, check_ascii, check_names, check_size, count_remedy
 from rami_engine.formats.text import line_at
 from rami_engine.wording import counted, shown
 

@@ -4,7 +4,7 @@ import re
 
 from rami_engine.alignment.alignment import Alignment
 from rami_engine.errors import InputError
-from rami_engine.formats.rows import Row, check_names, count_remedy, from_rows
+from rami_engine.formats.matrices.rows import Row, check_names, count_remedy, from_rows
 from rami_engine.wording import counted, shown
 
 HEADER = re.compile(r"\bMSF:[^\S\n]*+([0-9]{1,18})\b[^\n]*(?:Type:|Check:|\.\.)", re.IGNORECASE)

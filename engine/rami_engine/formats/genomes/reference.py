@@ -16,7 +16,7 @@ from rami_engine.alignment.differences import UNKNOWN, Differences, from_entries
 from rami_engine.alignment.positions import Positions
 from rami_engine.alignment.stretches import Entries, for_each, overlaid
 from rami_engine.errors import InputError
-from rami_engine.formats.rows import check_names, check_size
+from rami_engine.formats.matrices.rows import check_names, check_size
 from rami_engine.formats.text import Source, decode_text, line_at
 from rami_engine.wording import shown
 

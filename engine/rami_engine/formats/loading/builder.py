@@ -32,8 +32,8 @@ from rami_engine.alignment.patterns import (
     with_weights,
 )
 from rami_engine.errors import InputError
-from rami_engine.formats.codons import read_codons
-from rami_engine.formats.layout import Layout, Reading
+from rami_engine.formats.loading.codons import read_codons
+from rami_engine.formats.loading.layout import Layout, Reading
 from rami_engine.models.model import Model
 from rami_engine.models.parse import DISCRETE, build_model
 from rami_engine.models.syntax import ModelString, split_model

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from rami_engine.errors import InputError
-from rami_engine.formats import vcf
+from rami_engine.formats.genomes import vcf
 from rami_engine.wording import counted, shown
 
 _NUMBER = re.compile(r"[0-9]{1,15}")

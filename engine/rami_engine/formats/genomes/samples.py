@@ -12,9 +12,9 @@ from rami_engine.alignment.alignment import Alignment
 from rami_engine.alignment.positions import Positions
 from rami_engine.alignment.stretches import Entries, Places, for_each, joined, union, without
 from rami_engine.errors import InputError
-from rami_engine.formats.joining import few
-from rami_engine.formats.reference import Reference, against, check_entries, genomes
-from rami_engine.formats.rows import check_size
+from rami_engine.formats.genomes.reference import Reference, against, check_entries, genomes
+from rami_engine.formats.matrices.joining import few
+from rami_engine.formats.matrices.rows import check_size
 from rami_engine.wording import counted, shown
 
 POSITION_BITS = 40

@@ -1,0 +1,1 @@
+"""One alignment from many files: loci side by side, or samples stacked."""

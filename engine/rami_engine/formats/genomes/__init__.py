@@ -1,0 +1,1 @@
+"""Sequences as differences from a reference, and the masks on their sites."""

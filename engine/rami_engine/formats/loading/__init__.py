@@ -1,0 +1,1 @@
+"""The steps of `load`, from an alignment to partitions with their models."""

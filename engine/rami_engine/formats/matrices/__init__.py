@@ -1,0 +1,1 @@
+"""The formats that spell out every character."""
