@@ -54,6 +54,8 @@ class Option:
     """The flag is given once for each value, as that of several files always is."""
     rest: str = ""
     """The field for the files after the first, where this one was released as a single file."""
+    folders: bool = False
+    """Whether a folder stands for the alignments in it."""
     newick: bool = False
     """The file may be given as its text."""
     takes: type | None = None

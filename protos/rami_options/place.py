@@ -19,7 +19,9 @@ class PlaceOptions(Options):
         required=True,
         positional=True,
     )
-    queries: File | None = option(3, "The new sequences, in the same columns.", rest="more_queries", positional=True)
+    queries: File | None = option(
+        3, "The new sequences, in the same columns.", rest="more_queries", folders=True, positional=True
+    )
     more_queries: tuple[File, ...] = field(8, "Their sequences are placed too.")
     data: Data = option(1)
     refine: bool = option(5, "Then search around the new tips, which may rearrange the old ones.")

@@ -258,6 +258,17 @@ def test_references_and_queries_may_share_a_file(client, case, representation):
         client.place(old, tree, old, **options)
 
 
+def test_queries_are_the_same_in_the_alignment_and_in_a_folder(client, tmp_path):
+    rows, tree = evolve(100), "((a:0.1,b:0.1):0.1,c:0.1,d:0.1);"
+    old = sample_fasta({name: rows[name] for name in "abcd"})
+    new = {name: f"{rows[name][:40]}{'-' * 30}{rows[name][70:]}" for name in "ef"}
+    for name, row in new.items():
+        (tmp_path / f"{name}.fasta").write_bytes(sample_fasta({name: row}))
+    together = client.place(old + sample_fasta(new).replace(b"-", b"."), tree, model="JC")
+    assert together["placements"] == client.place(old, tree, tmp_path, model="JC")["placements"]
+    assert [placement["name"] for placement in together["placements"]] == ["e", "f"]
+
+
 def test_dots_among_the_queries_are_gaps(client, case):
     first, second = (LETTERS[case[0][taxon]].tobytes().decode() for taxon in (1, 30))
     texts = (f">a\n{first.replace('-', 'N')}\n>b\n{gap * 2992}{second[2992:]}\n" for gap in ".-")

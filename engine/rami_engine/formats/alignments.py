@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -49,21 +49,23 @@ def read_alignment(
     *,
     may_stream: bool = False,
     fragments: bool = False,
+    placed: Sequence[int] | None = None,
     missing_as_reference: bool = False,
 ) -> Alignment:
     """VCF and MAPLE files give differences and no matrix. With `may_stream`, so may a large FASTA file.
 
-    `fragments` were aligned to another file's columns, so a dot cannot stand for the state of their first.
+    `fragments` were aligned to another file's columns, so a dot cannot stand for the state of their first. If only
+    some taxa are `placed` in a tree, the others are such fragments, unless those use dots too.
     """
     head, blocks = _head(data, source)
     if samples := _samples(head, blocks, source, reference, missing_as_reference):
         return stack([samples], source, may_be_empty=fragments)
     if len(head) < LARGE_TEXT:
-        return parse_alignment(head, source, fragments=fragments)
+        return parse_alignment(head, source, fragments=fragments, placed=placed)
     if may_stream and reader_for(head) is read_fasta and (alignment := read_large_fasta(chain([head], blocks), source)):
         return alignment
     del head
-    return parse_alignment(decode_text(data, source, per_mark={}), source, fragments=fragments)
+    return parse_alignment(decode_text(data, source, per_mark={}), source, fragments=fragments, placed=placed)
 
 
 def read_samples(data: bytes, source: str, reference: Reference | None, missing_as_reference: bool) -> Samples | None:
@@ -102,14 +104,16 @@ def _samples(
     return read_maple(head, blocks, source, reference) if is_maple(head) else None
 
 
-def parse_alignment(text: str, source: str, *, fragments: bool = False) -> Alignment:
+def parse_alignment(
+    text: str, source: str, *, fragments: bool = False, placed: Sequence[int] | None = None
+) -> Alignment:
     reader = _reader(text, source)
     size = parsing_bytes(text, _bytes_per_mark(reader, text))
     memory_limit.check(size, source)
     alignment = reader(text, source)
     # The lines stay, for messages.
     memory_limit.hold(alignment.characters, size + BYTES_PER_SITE * alignment.sites, source)
-    return _resolve_dots(alignment, fragments) if "." in text else alignment
+    return _resolve_dots(alignment, fragments, placed) if "." in text else alignment
 
 
 def _bytes_per_mark(reader: Reader, text: str) -> dict[str, float]:
@@ -201,12 +205,13 @@ def _padding(characters: Characters, dots: NDArray[np.bool_]) -> NDArray[np.bool
     return ends if padded.any() and np.array_equal(ends, dots) else ends & padded[:, None]
 
 
-def _resolve_dots(alignment: Alignment, fragments: bool) -> Alignment:
+def _resolve_dots(alignment: Alignment, fragments: bool, placed: Sequence[int] | None) -> Alignment:
     characters = alignment.characters
     dots = characters == ord(".")
     if not dots.any():
         return alignment
     memory_limit.check(6 * dots.size, alignment.source)
+    fragments |= placed is not None and not dots[list(placed)].any()
     if fragments or dots[0].any():
         gaps, why = dots, "as in all sequences to place" if fragments else "because the first sequence has dots too"
     else:

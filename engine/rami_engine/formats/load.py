@@ -1,6 +1,5 @@
 """The one way from a user's files and options to a dataset and its models."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -60,16 +59,16 @@ class Loaded:
         return tuple(model or default_model(partition) for model, partition in pairs)
 
 
-def load(data: bytes | None, *, taxa: Sequence[int] | None = None, **options: Any) -> Loaded:
+def load(data: bytes | None, **options: Any) -> Loaded:
     """Read an alignment, split it, give each part its data type and model, and compress it.
 
-    With `taxa`, only those sequences count. The options are the fields of `Reading`.
+    The options are the fields of `Reading`.
     """
     reading = Reading(**options)
     if reading.genetic_code is not None:
         translation(reading.genetic_code)
     layout, set_aside = lay_out(data, reading), None
-    if taxa is not None:
+    if (taxa := reading.taxa) is not None:
         set_aside = layout.alignment.with_taxa(sorted(set(range(len(layout.alignment.names))).difference(taxa)))
         layout = replace(layout, alignment=layout.alignment.with_taxa(taxa))
     alignment = layout.alignment

@@ -41,6 +41,19 @@ def data_keywords(given: Mapping[str, Any], open_file: Open) -> dict[str, Any]:
     return {"named_alignments": named} | keywords
 
 
+def in_folders(sources: Sequence[Any], given: Mapping[str, Any]) -> list[Any]:
+    """With each folder's alignments in its place."""
+    found = []
+    for source in sources:
+        own = (
+            list_folder(path, [_path(given.get("reference"))])[0] if os.path.isdir(path := _path(source)) else [source]
+        )
+        if not own:
+            raise OptionError(f"{path} holds no alignment.")
+        found += own
+    return found
+
+
 def are_samples(sources: Sequence[Any]) -> bool:
     """Whether the files are VCFs, of which one has a single sample. That gives no tree, so they must be one cohort."""
     paths = list(map(_path, sources))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from rami_options.data import Data
 from rami_options.declaring import File, Option, OptionError, Options
 from rami_options.inference import Starts
-from rami_options.keywords.data import data_keywords
+from rami_options.keywords.data import data_keywords, in_folders
 from rami_options.keywords.values import Open, name_list, several, single, tree_source, whole_number
 
 Filled = TypeVar("Filled", bound=Options)
@@ -34,7 +34,7 @@ def from_keywords(options_class: type[Filled], keywords: Mapping[str, Any], open
         if (value := given.get(own.keyword, False)) is False:
             continue
         if own.flag and File in (own.kind, own.takes) and own.container is not tuple:
-            first, *rest = several(value) or [None]
+            first, *rest = (in_folders(several(value), given) if own.folders else several(value)) or [None]
             if rest and not own.rest:
                 raise OptionError(f"{own.title} takes one file, and {1 + len(rest):,} are given.")
             given |= {own.keyword: first} | ({own.rest: rest} if rest else {})

@@ -69,6 +69,8 @@ class Reading:
     """Split the discrete characters that have no model by their number of states, and correct them."""
     by_block: bool = False
     """Make the file's own blocks its regions, if it has no partitions."""
+    taxa: Sequence[int] | None = None
+    """The only sequences that count. The others are set aside."""
     least: int = 2
     """The fewest sequences allowed."""
 
@@ -105,7 +107,7 @@ def lay_out(data: bytes | None, reading: Reading) -> Layout:
     if len(alignment.names) < reading.least:
         raise InputError(
             f"{alignment.source} has one sequence, {shown(alignment.names[0])}. A tree needs at least two."
-            + " To stack files of samples, give their folder, or add --concatenate." * (alignment.format == "vcf")
+            + " To stack files of samples, give their folder to rami infer." * (alignment.format == "vcf")
         )
     if scheme is not None and regions is None:
         alignment, regions = _split(alignment, scheme, source)
@@ -180,7 +182,9 @@ def _alignment(
         if data is None:
             raise InputError("The request has no alignment, and no partition file that names one for every set.")
         may_stream = reading.type in (None, DataType.DNA)
-        return read_alignment(data, source, reference, may_stream=may_stream, missing_as_reference=as_reference)
+        return read_alignment(
+            data, source, reference, may_stream=may_stream, placed=reading.taxa, missing_as_reference=as_reference
+        )
 
     if scheme is not None and names_files(scheme, scheme_source):
         found = from_sets(scheme, scheme_source, reading.named, main, reference)
