@@ -1,6 +1,9 @@
 """Tables as spreadsheets save them, and their way into the report."""
 
+import bz2
+import gzip
 import json
+import lzma
 import re
 from pathlib import Path
 
@@ -29,6 +32,10 @@ def embedded(page):
         "sep=|\r\nname|place; town\r\na|Zürich, CH\r\n007|\r\n".encode(),
         "name\tplace; town\r\na\tZürich, CH\r\n007\t\r\n".encode("utf-16"),
         "\nname\tplace; town\ra \t Zürich, CH\r007".encode(),
+        *(
+            pytest.param(packer.compress("name\tplace; town\na\tZürich, CH\n007\n".encode()), id=packer.__name__)
+            for packer in (gzip, bz2, lzma)
+        ),
     ],
 )
 def test_every_dialect_gives_the_same_table(tmp_path, content):
@@ -43,6 +50,7 @@ def test_every_dialect_gives_the_same_table(tmp_path, content):
         (b"", "needs a row of titles"),
         (b"name\na\n", "a column beside the names"),
         (b"PK\x03\x04", "Save it as CSV"),
+        (gzip.compress(b"name,host\na,bat\n", mtime=0)[:-9], "truncated"),
         (b"name,host\na,bat\nb,cat,dog\n", "line 3: 3 cells"),
         (b'name,host\na,"bat\nb,cat\n', "Check its quotes"),
     ],

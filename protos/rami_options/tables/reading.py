@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import importlib
 import io
 import itertools
 import re
@@ -19,6 +20,8 @@ Line = tuple[int, list[str]]
 _SAMPLED_LINES = 200
 """The delimiter and the usual width are those of so many first lines."""
 _QUOTED_CELL = re.compile(r'"((?:[^"]++|"")*+)"')
+_PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_MOST_SWELLING = 500
 _MOST_CELLS_PER_BYTE = 20
 """Short rows are filled up, which must not take memory out of all proportion to the file."""
 
@@ -43,10 +46,22 @@ class TaxonTable:
     warnings: list[str]
 
 
+def _unpacked(content: bytes, source: str) -> bytes:
+    if not (name := next((name for start, name in _PACKERS.items() if content.startswith(start)), "")):
+        return content
+    try:
+        content = importlib.import_module(name).open(io.BytesIO(content)).read(most := _MOST_SWELLING * len(content))
+    except Exception as error:  # Each of the three has errors of its own, with no common class.
+        raise OptionError(f"{source} cannot be unpacked: {error}. Is it truncated?") from None
+    if len(content) == most:
+        raise OptionError(f"{source} unpacks to over {_MOST_SWELLING:,} times its size. Unpack it first.")
+    return content
+
+
 def _decoded(content: bytes, source: str) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
-    if content.startswith((b"PK\x03\x04", b"\x1f\x8b")) or b"\0" in content:
+    if content.startswith(b"PK\x03\x04") or b"\0" in content:
         raise OptionError(f"{source} is not a text file. Save it as CSV or TSV.")
     try:
         return content.decode("utf-8-sig")
@@ -119,7 +134,7 @@ def _first_of_table(lines: Sequence[Line]) -> int:
 
 
 def read_table(content: bytes, source: str) -> Table:
-    text = _decoded(content, source)
+    text = _decoded(_unpacked(content, source), source)
     if declared := re.match(r"[\r\n]*+sep=([^\r\n\"\0])(?=[\r\n])", text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
