@@ -49,6 +49,7 @@ def forms(ranges, contig):
     yield each("{c}\t{first}\t{last}", "chr\tstart (1-based)\tend\n")
     yield each("{c} {zero} {last}").replace("\n", " 7\n", 1)
     yield each("{first} {last}", "# Start Stop\n")
+    yield each("{first}.0,{last}.0", "start,end\n")
     yield each("{first},{last}", "Table 2. Regions to mask,\n,\nBeg,End\n")
     yield each("{c}\t{first}\t{last}\t*", "seqnames\tstart\tend\tstrand\n")
     yield "position,ref,alt\n" + "".join(f"{site},{GENOME[site - 1]},N\n" for site in sites)
@@ -114,6 +115,7 @@ PROBLEMS = "##fileformat=VCFv4.3\n" + "".join(f"MN\t{at + 1}\t.\t{GENOME[at]}\t.
         ("##gff-version 3\n", None, [], "empty mask"),
         ("chr\t4\t4\n", None, [], "no site is masked by 1 line"),
         ("##gff-version 3\n##sequence-region x 1 99\nx . . 4 4 . . . .\n", None, [4], "99 sites, but it has 120"),
+        ("chr\t98\t1e+02\nchr\t4\t4\n", None, [99, 100], "no site is masked by 1 line"),
         ("1 4 6\n", None, [5, 6], "is read as BED"),
         ("4 6\n", None, [4, 6], "is read as two sites"),
         ("chrom\tstart\tend\nchr\t4\t6\n", None, [5, 6], "is read as BED, whose starts count from 0"),
@@ -144,6 +146,7 @@ def test_a_mask_may_name_the_contig_as_the_vcf_does():
         ("10 20 30\n40 50 60\n", None, ["BED", "a list"]),
         ("low,high\n11,20\n", None, ["line 2", "a range", "two sites of a list"]),
         (">chr\n10 - 19\n", None, ["line 1", "dustmasker", "BED"]),
+        ("start\tend\n1\t5\n#N/A\t9\n", None, ["line 3", '"#N/A" is not a site']),
         ("start,end\n5,\n", None, ["line 2", "a cell is empty"]),
         ("start end\n9 5\n", None, ["line 2", "ends before it starts"]),
         ("chr2\t0\t5\n", ["chr"], ['"chr2"', '"chr"', "no site"]),

@@ -15,6 +15,10 @@ _RANGE = re.compile(r"(?:(.+):)?([0-9]{1,15})(?:(?:-|\u2013|\.\.)([0-9]{1,15}))?
 _STEPS = re.compile(r"[0-9\s,.-]*+[\\/][0-9\s,.\\/-]*+")
 _SEPARATORS = re.compile(r"[\s,;]+")
 _EMPTY = re.compile(r'[\s",;]*+')
+_COMMENT = re.compile(r"\s*+#(?!N/A|[A-Z/0]{3,5}[!?])")
+"""A spreadsheet's error in a first cell starts alike."""
+_REAL = re.compile(r"(?<![^\s,;])(?:[0-9]{1,15}\.0+|[1-9](?:\.[0-9]{1,2})?e\+0[2-9])(?![^\s,;])")
+"""A whole number as pandas and R may write it. A spreadsheet's 1.23E+06 has lost its digits."""
 _TRACK = re.compile(r"(?:track|browser)(?:$|\s++(?![0-9]))")
 _FEATURE = re.compile(r"(?:[^\t]*+\t){3} *+[0-9]++ *+\t *+[0-9]++ *+\t[^\t]*+\t[-+.?](?:\t|$)")
 _TAXA = re.compile(r'(?:^|;)\s*+taxa[= ]\s*+(?:"([^"]*+)"|([^;]*+))')
@@ -64,7 +68,7 @@ class MaskFile:
 def parse_mask(text: str, source: str, contigs: Collection[str]) -> MaskFile:
     mask = MaskFile(source, contigs)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _EMPTY.fullmatch(line)]
-    rows = [(number, line) for number, line in lines if line.lstrip()[0] != "#" and not _TRACK.match(line.lstrip())]
+    rows = [(number, line) for number, line in lines if not (_COMMENT.match(line) or _TRACK.match(line.lstrip()))]
     first = rows[0][1] if rows else ""
     if vcf.START.match(text):
         mask.stretches += _variants(mask, lines)
@@ -78,8 +82,13 @@ def parse_mask(text: str, source: str, contigs: Collection[str]) -> MaskFile:
     elif rows:
         above = [line for line in lines[: lines.index(rows[0])] if line[1].lstrip()[0] == "#"][-1:]
         has_track = any(_TRACK.match(line.lstrip()) for _, line in lines)
+        rows = [(number, _REAL.sub(_as_whole, line)) for number, line in rows]
         mask.stretches += _rows(mask, rows, above, has_track)
     return mask
+
+
+def _as_whole(number: re.Match[str]) -> str:
+    return str(round(float(number[0])))
 
 
 def _variants(mask: MaskFile, lines: list[Line]) -> Iterator[Stretch]:
