@@ -69,7 +69,7 @@ class SparseSearcher(Searcher):
             yield Progress(f"Start tree of {dataset.taxa:,} distinct genomes: {likelihood.evaluate():.3f}")
         if "topology" not in state:
             likelihood.set_tree(state["start"])
-        return SparseTree(likelihood, dataset)
+        return SparseTree(likelihood, dataset, self.tuning)
 
     def _settle(self, climber: Climber, *, everywhere: bool) -> Steps[None]:
         """Rounds around what has changed, until they stop gaining."""
@@ -118,7 +118,7 @@ class SparseSearcher(Searcher):
         if "topology" not in state:
             likelihood.set_tree((yield from grow(likelihood, state.setdefault("growing", {}), order)))
             del state["growing"]
-        climber = Climber(SparseTree(likelihood, with_taxa(dataset, kept)), options, options.seed, state)
+        climber = Climber(SparseTree(likelihood, with_taxa(dataset, kept), self.tuning), options, options.seed, state)
         yield from climber.fit_model(ROUGH_EPSILON, models=False)
         yield from self._settle(climber, everywhere=True)
         topology = attach_taxa(likelihood.topology(), kept, beside, options.branches.minimum)

@@ -28,6 +28,8 @@ from rami_engine.work.unit import State, Steps, Unit, Workspace
 _ANY_TREE = Topology(np.array([1, 0], np.int32), np.zeros((2, 1)))
 _PROCESS_BYTES = 300 << 20
 """The daemon with its kernels loaded, and no data."""
+_SLACK = 1.2
+"""The allocator keeps some of what earlier units have freed."""
 
 
 def job_memory(found: Inference, *, richest: bool = True) -> Memory:
@@ -44,7 +46,7 @@ def job_memory(found: Inference, *, richest: bool = True) -> Memory:
 def process_memory(found: Inference, need: Memory) -> int:
     """What to ask of a cluster for one thread: the process, the data with the copy that a search makes, and a unit."""
     data = sum(2 * part.nbytes + 20 * len(part.columns) for part in found.dataset.partitions)
-    return _PROCESS_BYTES + max(data + need.most, found.loaded.reading_bytes)
+    return _PROCESS_BYTES + max(int(_SLACK * (data + need.most)), found.loaded.reading_bytes)
 
 
 def _needs(found: Inference, models: tuple[Model, ...]) -> Iterator[Memory]:
