@@ -160,7 +160,7 @@ def test_locus_trees_and_their_concordance(shell, text, tmp_path):
 
 
 def test_sets_of_trees(shell, text):
-    shell("iqtree -t three.nwk -con && iqtree -t three.nwk -rf_all && iqtree -t three.nwk -sup true.nwk")
+    shell("iqtree -t three.nwk -con && iqtree -rf_all three.nwk && iqtree -t three.nwk -sup true.nwk")
     assert rf(text("three.nwk.contree"), TREE) == 0
     assert text("three.nwk.rfdist").splitlines()[2].split() == ["Tree1", *map(str, (10, 0, 10))]
     assert re.findall(r"\)(\d+):", text("true.nwk.suptree")) == ["67"] * 5

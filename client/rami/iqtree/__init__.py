@@ -14,7 +14,11 @@ def main() -> NoReturn:
 
 
 def run(words: Sequence[str]) -> None:
-    arguments = FLAGS.parse(words)
+    # The commands on sets of trees take theirs without -t too.
+    flags = {word.lstrip("-") for word in words if word.startswith("-")}
+    arguments = FLAGS.parse(words, operands=int(bool(flags & {"con", "sup", "rf_all"}) and "t" not in flags))
+    for trees in arguments.operands:
+        arguments.assign("t", trees)
     if arguments.given("version"):
         print(BANNER)
     elif arguments.given("help") or not words:
