@@ -43,7 +43,7 @@ def data_keywords(given: Mapping[str, Any], open_file: Open) -> dict[str, Any]:
 
 def in_folders(sources: Sequence[Any], given: Mapping[str, Any]) -> list[Any]:
     """With each folder's alignments in its place."""
-    found = []
+    found = list[Any]()
     for source in sources:
         own = (
             list_folder(path, [_path(given.get("reference"))])[0] if os.path.isdir(path := _path(source)) else [source]
