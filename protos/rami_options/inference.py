@@ -6,7 +6,7 @@ from typing import ClassVar
 from rami_options.data import OUTGROUP, REPRESENTATION, Branches, Data
 from rami_options.declaring import File, Options, field, option
 
-STRATEGIES = ("auto", "fast", "adaptive", "simplified", "standard")
+STRATEGIES = ("auto", "fast", "thorough", "adaptive", "simplified", "standard")
 STOP_RULES = ("off", "sn-normal", "sn-rell", "kh", "kh-mult")
 METRICS = ("fbp", "tbe", "ufboot", "sh-alrt")
 

@@ -23,7 +23,7 @@ EXECUTABLES = {
     "iqtree": ("iqtree2", "iqtree3", "iqtree"),
     "fasttree": ("fasttree", "FastTreeDbl", "FastTree", "FastTreeMP"),
 }
-DEFAULTS = (*(f"rami-{strategy}" for strategy in STRATEGIES), "parsimony", *EXECUTABLES)
+DEFAULTS = (*(f"rami-{strategy}" for strategy in STRATEGIES if strategy != "thorough"), "parsimony", *EXECUTABLES)
 
 _ONE_SEARCH = ("--tree", "pars{1}")
 _TASKS: dict[str, dict[str, tuple[str, ...]]] = {

@@ -204,7 +204,7 @@ def _takes_regions(
     if options.strategy not in OWN_STRATEGIES:
         reasons.add(f"The {options.strategy} strategy searches the whole tree, as it was published.")
         return False
-    weight = tuning.auto_weight if options.strategy == "auto" else 1
+    weight = tuning.auto_weight if options.strategy != "fast" else 1
     if any(model.mixture for model in models):
         why = "the model is a profile mixture" * (dataset.taxa >= tuning.least_region_taxa // 2)
     elif weight * dataset.taxa >= tuning.region_taxa:

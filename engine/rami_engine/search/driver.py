@@ -18,7 +18,10 @@ from rami_engine.search import stopping
 from rami_engine.search.fusion import fuse
 from rami_engine.search.moves import Moves, WorkingTree
 from rami_engine.search.options import SearchOptions
+from rami_engine.search.perturbation import disturb
+from rami_engine.search.regions.cutting import spread
 from rami_engine.significance.resampling import bootstrap_counts
+from rami_engine.trees.polytomies import free_links
 from rami_engine.trees.topology import Topology
 from rami_engine.wording import counted
 from rami_engine.work.unit import Progress, State, Steps, random_stream
@@ -146,11 +149,13 @@ class Climber:
         epsilon: float,
         *,
         everywhere: bool | NDArray[np.bool_] = True,
+        longest: int = 0,
         best_trees: int = 0,
         passes: int = 16,
     ) -> Steps[Outcome]:
         """A round of moves, on all links or on those near a change, then `passes` of smoothing at most.
 
+        With `longest`, only the subtrees at both ends of that many of the longest branches are moved.
         The `best_trees` best moves that were not made are then tried again, with all branches smoothed.
         The stopping rule, if there is one, replaces `epsilon`.
         """
@@ -170,7 +175,8 @@ class Climber:
                 )
                 state["before"] = self.tree.pattern_log_likelihoods() if rule in stopping.KH_RULES else None
             sweep, retry = state["sweep"], state["retry"]
-            yield from self._watched(tree.sweep(moves, sweep, state["pending"]))
+            order = np.argsort(-tree.topology().lengths.sum(1), kind="stable")[: 2 * longest] if longest else None
+            yield from self._watched(tree.sweep(moves, sweep, state["pending"], order))
             if best_trees:
                 best = np.argsort(-sweep["misses"], kind="stable")[:best_trees]
                 again = replace(moves, trial_margin=math.inf, smoothing=self.dataset.taxa)
@@ -225,6 +231,18 @@ class Climber:
                 weights = bootstrap_counts(self.dataset, random_stream(self._seed, "ratchet", index), 1)[0]
             self._state["weights"] = weights
             self.tree.set_weights(self.dataset.weights if weights is None else weights)
+
+        return self._at_once(action)
+
+    def disturb(self, index: int) -> Steps[Outcome]:
+        """Make a numbered series of random interchanges, within the constraint."""
+        self.cite(sources.IQ_TREE)
+
+        def action() -> None:
+            before, random = self.tree.topology(), random_stream(self._seed, "disturb", index)
+            after = disturb(before, free_links(before, self.options.constraint, self.dataset.names, random), random)
+            self.tree.set_tree(after)
+            self._state["pending"][:] = spread(after.back, after.back != before.back, 1)
 
         return self._at_once(action)
 

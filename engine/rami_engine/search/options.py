@@ -13,7 +13,7 @@ from rami_engine.sources import Source
 from rami_engine.trees.topology import Topology
 from rami_engine.trees.tree import Tree
 
-OWN_STRATEGIES = ("fast", "auto")
+OWN_STRATEGIES = ("fast", "auto", "thorough")
 """The others are published."""
 LONGEST_RADIUS = 30
 """Of a published strategy."""

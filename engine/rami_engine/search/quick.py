@@ -50,6 +50,33 @@ def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
             return
 
 
+def perturb(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
+    """Make random interchanges and climb back, and keep the better version of each part of the tree.
+
+    Unlike the ratchet, this also moves branches that the data support. Every other climb begins with interchanges
+    alone, which undo less. Ends after `patience` turns in a row below `least_gain`.
+    """
+    failures, tuning = 0, climber.tuning
+    for turn in range(tuning.turns_per_patience * patience):
+        best, was_silent = (yield from climber.remember()).score, climber.silent
+        climber.silent = True
+        yield from climber.disturb(turn)
+        yield from climber.fit_branches(1.0, passes=1)
+        while turn % 2 and not (yield from _round(climber, tuning.interchanges, everywhere=False, passes=0)).converged:
+            pass
+        yield from _settle(climber)
+        yield from climber.fuse()
+        climber.silent = was_silent
+        yield from climber.say(f"Perturbation {turn + 1}: {climber.score:.3f}")
+        if (failures := 0 if climber.score > best + least_gain else failures + 1) == patience:
+            return
+
+
+def climb_carefully(climber: Climber) -> Steps[None]:
+    while not (yield from _round(climber, climber.tuning.careful, everywhere=True)).converged:
+        yield from _settle(climber)
+
+
 def _finish(climber: Climber) -> Steps[None]:
     yield from climber.say("The search ends: no move gains more than epsilon.")
     yield from climber.fit_model(climber.tuning.epsilon)
@@ -63,15 +90,20 @@ def fast(climber: Climber) -> Steps[None]:
 
 
 def auto(climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[None]:
-    """`donors` are other searches' trees, to fuse with the start."""
+    """Also `thorough`. `donors` are other searches' trees, to fuse with the start."""
+    is_thorough, negligible = (
+        climber.options.strategy == "thorough",
+        climber.tuning.negligible_gain(climber.dataset.taxa),
+    )
     yield from climber.fit_model(ROUGH_EPSILON)
     for donor in donors:
         yield from climber.fuse(donor)
     yield from _settle(climber)
     yield from climber.fit_model(0.5)
-    yield from _ratchet(climber, patience, climber.tuning.negligible_gain(climber.dataset.taxa) / 2)
-    while not (yield from _round(climber, climber.tuning.careful, everywhere=True)).converged:
-        yield from _settle(climber)
+    yield from _ratchet(climber, patience, negligible / 2)
+    if donors or is_thorough:
+        yield from perturb(climber, climber.tuning.perturbation_patience[is_thorough], negligible / 2)
+    yield from climb_carefully(climber)
     yield from _finish(climber)
 
 

@@ -52,7 +52,7 @@ class Searcher(ABC):
 
     @abstractmethod
     def climb(self, climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[None]:
-        """Its `fast` or `auto`."""
+        """Its `fast`, `auto` or `thorough`."""
 
     @abstractmethod
     def score(self, workspace: Workspace, found: Fit, options: SearchOptions, *, exact: bool) -> Steps[Fit]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from rami_engine.alignment.dataset import Dataset
+from rami_engine.alignment.dataset import Dataset, DataType
+from rami_engine.alignment.patterns import make_partition
 from rami_engine.plain import plain
 from rami_engine.search.packing import BLOCK_SITES, PackedSites, no_sites, pack_sites
 from rami_engine.search.tuning import StartTuning
@@ -157,19 +158,38 @@ def parsimony_memory(dataset: Dataset) -> int:
     return dataset.taxa * bits * (5 * states // 8 + 3 * np.min_scalar_type((1 << states) - 1).itemsize + 2)
 
 
+def _with_coverage(dataset: Dataset, random: np.random.Generator, tuning: StartTuning) -> Dataset:
+    """With a further partition that says, for a sample of the sites, which taxa have data."""
+    counts = random.multinomial(tuning.coverage_sites, dataset.weights / dataset.weights.sum())
+    drawn = np.split(counts, np.cumsum([part.patterns for part in dataset.partitions])[:-1])
+    known = [
+        part.masks.take(np.arange(part.patterns).repeat(own), 1) != (1 << part.states) - 1
+        for part, own in zip(dataset.partitions, drawn, strict=True)
+    ]
+    presence = make_partition(np.hstack(known).astype(np.uint32) + np.uint32(1), DataType.BINARY, 2)
+    return Dataset(dataset.names, (*dataset.partitions, presence))
+
+
 def parsimony_tree(
     workspace: Workspace,
     seed: int,
     *,
     constraint: Tree | None = None,
     polish: bool = False,
+    coverage: bool = False,
     tuning: StartTuning = StartTuning(),
 ) -> Steps[Topology]:
     """A tree over all the dataset's taxa, with lengths in parsimony changes per site.
 
     The constraint may be multifurcating and may leave taxa out; its tips that the dataset lacks are ignored. `polish`
     adds parsimony SPR moves until none gains.
+
+    With `coverage`, whether a taxon has data at a site counts as a character too. Parsimony otherwise puts a taxon
+    among others with which it shares no site, at no cost. Their genes then share branches that suit neither, and no
+    move of one subtree parts them again.
     """
+    if coverage:
+        workspace = Workspace(_with_coverage(workspace.dataset, np.random.default_rng(seed % (1 << 64)), tuning))
     builder = TreeBuilder(packed_sites(workspace), tuning)
     yield from builder.grow(seed, constraint, workspace.dataset.names)
     if polish:

@@ -21,6 +21,8 @@ class StartTuning:
     polishing_rounds: int = 4
     polishing_hill: float = 2.0
     """Beyond those sizes: the most rounds of moves nearby, and the extra steps that a move's way may cost."""
+    coverage_sites: int = 512
+    """The characters that say who has data. From 100 to 10,000 did as well on 13572_8."""
 
 
 @plain
@@ -47,6 +49,8 @@ class SearchTuning:
     """Bounds a ratchet that keeps gaining a little."""
     far_ratchet_signal: float = 16.0
     """From here on, resampling changes so little that a turn of the ratchet must look farther to find anything new."""
+    perturbation_patience: tuple[int, int] = (3, 12)
+    """How many perturbations in a row may fail, in the last search of `auto` and in every search of `thorough`."""
     replicate_tolerance: float = 3e-4
     """For each link. It brings a replicate's branch that should have no length well below `NO_CHANGE`."""
     starts: StartTuning = StartTuning()
@@ -104,6 +108,17 @@ class RegionTuning:
     far_rounds: int = 4
     sampled_rounds: int = 3
     """Bounds on the time in one region: of guided rounds, of far ones, and of far ones on a sample of the sites."""
+    longest: int = 8
+    """The branches of a region whose subtrees a far round tries everywhere, with no cutoff."""
+    patience: int = 5
+    least_perturbation_gain: float = 0.1
+    most_perturbing_passes: int = 3
+    """A region is perturbed until so many turns in a row gain less than that. Each turn costs about a twentieth of
+    `auto`. Chosen on TreeBASE alignments of 170 to 600 taxa from the tuning studies."""
+    population: int = 4
+    failed_generations: int = 2
+    most_generations: int = 30
+    """Of `thorough`: the trees that are perturbed side by side, and when it gives up."""
     gaining_taxa: float = 0.6
     """A far round is worth repeating if it gains the least gain of a move for this share of the taxa."""
     biased_signal: float = 9.0
@@ -117,6 +132,8 @@ class RegionTuning:
     """A smaller gain on a sample of the sites is nearly always a loss on all of them."""
     gappy_share: float = 0.6
     """With fewer known cells, a taxon fits many places by parsimony, so a few proposals can miss the likeliest."""
+    patchy_share: float = 0.25
+    """With fewer, most pairs of taxa share no site, and every start tree goes by coverage too."""
     drawn_work: int = 5_000_000
     """From here on a site's category is drawn. Below, the noise costs more than the likeliest one's bias does."""
     moderate_work: int = 10_000_000

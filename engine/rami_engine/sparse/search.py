@@ -79,15 +79,22 @@ class SparseSearcher(Searcher):
                 return
 
     def climb(self, climber: Climber, patience: int, donors: Sequence[Topology]) -> Steps[None]:
+        """`fast` makes no trials, and `thorough` repeats them until they gain nothing."""
         options = climber.options
         yield from climber.fit_model(100.0)
         yield from self._settle(climber, everywhere=True)
         yield from climber.fit_model(ROUGH_EPSILON)
-        for number, margin in enumerate(self.tuning.trial_margins if options.strategy == "auto" else ()):
-            trials = Anywhere(name="Trial", trial_margin=margin, seed=stream_seed(options.seed, "trials", number) >> 1)
-            if (yield from climber.round(trials, options.epsilon or climber.tuning.epsilon, passes=0)).moves:
-                yield from self._settle(climber, everywhere=False)
-        if options.strategy != "auto":
+        margins = self.tuning.trial_margins
+        for cycle in range({"fast": 0, "auto": 1}.get(options.strategy, self.tuning.most_rounds)):
+            before = climber.score
+            for number, margin in enumerate(margins, cycle * len(margins)):
+                seed = stream_seed(options.seed, "trials", number) >> 1
+                trials = Anywhere(name="Trial", trial_margin=margin, seed=seed)
+                if (yield from climber.round(trials, options.epsilon or climber.tuning.epsilon, passes=0)).moves:
+                    yield from self._settle(climber, everywhere=False)
+            if climber.score < before + climber.tuning.epsilon:
+                break
+        if options.strategy == "fast":
             yield from self._settle(climber, everywhere=True)
         yield from climber.fit_model(0.01)
 

@@ -151,7 +151,7 @@ class InferRequest(_message.Message):
     REPRESENTATION_FIELD_NUMBER: _builtins.int
     CONCORDANCE_FIELD_NUMBER: _builtins.int
     strategy: _builtins.str
-    """How to search. One of auto, fast, adaptive, simplified, standard. Default: auto."""
+    """How to search. One of auto, fast, thorough, adaptive, simplified, standard. Default: auto."""
     stop_rule: _builtins.str
     """When a search has converged. One of off, sn-normal, sn-rell, kh, kh-mult. Default: the strategy's own."""
     spr_radius: _builtins.int

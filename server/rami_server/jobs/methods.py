@@ -15,8 +15,9 @@ _MKV = f"{_READING}, and morphology has come to get Mkv"
 CHANGES: dict[str, tuple[str, ...]] = {
     "infer": (
         "the searches, model selection, branch support and the kh-mult rule have changed",
-        "the JSON has gained the fitted parameters, the findings and the sCF among decisive quartets, near ties have "
-        f"become plausible, the methods paragraph has been corrected, {_MKV}",
+        "the searches have become more thorough, the JSON has gained the route, the fitted parameters, the findings "
+        "and the sCF among decisive quartets, near ties have become plausible, "
+        f"the methods paragraph has been corrected, {_MKV}",
     ),
     "models": ("model selection has changed", f"the JSON has gained the fitted parameters, {_MKV}"),
     "evaluate": (

@@ -52,7 +52,7 @@ def with_gaps(dataset, share=0.3):
 
 
 def small_regions(strategy="auto", random_starts=None, **tuned):
-    tuning = RegionTuning(region_nodes=8, far_region_nodes=8, **tuned)
+    tuning = RegionTuning(region_nodes=8, far_region_nodes=8, patience=1, **tuned)
     return SearchOptions(strategy=strategy, random_starts=random_starts, regions=tuning)
 
 
@@ -209,11 +209,17 @@ def test_every_unit_resumes_to_the_same_bits(monkeypatch):
         step=step,
         options=small_regions(),
     )
+    perturbing = Pass(name="", whole_model=True, perturb=True, cross=True)
+    whole = finish(dataclasses.replace(survey, step=perturbing).run(workspace, {}))
     assert region.borders
     for unit in (
         Begin(key="", models=models, options=small_regions()),
         survey,
         region,
+        dataclasses.replace(survey, step=perturbing),
+        dataclasses.replace(
+            region, step=perturbing, categories=None, region=whole.regions[0], borders=whole.borders[0]
+        ),
         Fuse(key="", trees=(found.current, current_of(true, models)), options=small_regions()),
         Refit(key="", current=found.current, epsilon=1.0, options=small_regions()),
     ):

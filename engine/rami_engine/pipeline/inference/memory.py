@@ -65,7 +65,8 @@ def _needs(found: Inference, models: tuple[Model, ...]) -> Iterator[Memory]:
     yield _searching(found, models, asked)
     yield support_memory(dataset, fit, found.support_options)
     given = len(found.given.starts) + (options.parsimony_starts or 0) + (options.random_starts or 0)
-    usual = {"fast": 1, "auto": options.tuning.most_searches(1.0) + 1 if found.route.searcher.confirms else 1}
+    repeated = options.tuning.most_searches(1.0) + 1 if found.route.searcher.confirms else 1
+    usual = {"fast": 1, "auto": repeated, "thorough": repeated}
     if len(trees := (_ANY_TREE,) * (given or usual.get(options.strategy, 20))) > 1:
         yield CompareTrees(key="", topologies=trees, pattern_log_likelihoods=(), seed=0).memory(dataset)
     if found.options.site_rates:

@@ -53,3 +53,7 @@ class Pass:
     wide: bool = False
     far: bool = False
     turns: int = 0
+    """Of the ratchet."""
+    perturb: bool = False
+    careful: bool = False
+    """Before the perturbations."""

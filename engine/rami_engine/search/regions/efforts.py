@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rami_engine.search import quick
 from rami_engine.search.driver import Climber, Outcome
 from rami_engine.search.moves import Moves
 from rami_engine.search.regions.current import Pass
@@ -31,6 +32,8 @@ def _explore(climber: Climber, where: bool | NDArray[np.bool_], rounds: int, lea
     """Rounds that the likelihood alone directs. They are dear, but go where long branches mislead parsimony."""
     tuning, taxa = climber.options.regions, climber.dataset.taxa
     far = replace(climber.tuning.far, reach=tuning.guided.reach, least_gain=least_gain)
+    # The way to a long branch's best place can lose more than any cutoff that the other subtrees could afford.
+    yield from climber.round(replace(far.scaled(climber.signal), cutoff=math.inf), 0, longest=tuning.longest, passes=0)
     for _ in range(rounds):
         signal = climber.signal
         epsilon = tuning.epsilon_per_taxon * taxa * signal * 5 + least_gain * taxa * tuning.gaining_taxa
@@ -61,6 +64,11 @@ def improve(climber: Climber, step: Pass, doubtful: NDArray[np.bool_]) -> Steps[
     yield from climber.fit_branches(1.0, passes=1)
     if step.sample:
         yield from _explore(climber, True, tuning.sampled_rounds, tuning.sampled_gain)
+        return
+    if step.perturb:
+        if step.careful:
+            yield from quick.climb_carefully(climber)
+        yield from quick.perturb(climber, tuning.patience, tuning.least_perturbation_gain)
         return
     if step.whole_model:
         yield from _round(climber, tuning.interchanges, True)

@@ -1,5 +1,7 @@
 """The memory of a whole search by regions, before it has a tree."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rami_engine.alignment.dataset import Dataset
@@ -8,7 +10,7 @@ from rami_engine.models.model import Model
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.regions.current import CurrentTree, Pass
 from rami_engine.search.regions.passes import Survey, region_memory
-from rami_engine.search.regions.plan import Series
+from rami_engine.search.regions.series import Series
 from rami_engine.search.regions.whole import Begin, Refit, RegionsUnit, ScoreTree, assigned_models
 from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory, largest
@@ -18,7 +20,8 @@ def memory_by_regions(dataset: Dataset, tree: Topology, models: tuple[Model, ...
     """No unit's need depends on the shape of the `tree`, but for a region's, which has a bound."""
     nowhere = np.zeros(0, np.bool_)
     current = CurrentTree(tree, models, nowhere, nowhere, 0.0)
-    steps = filter(None, (Pass(name=""), Series(dataset, options, "").polishing(current)))
+    polishing = Series(dataset, options, "").polishing(current)
+    steps = filter(None, (Pass(name=""), polishing and replace(polishing, cross=polishing.perturb)))
     units: list[RegionsUnit] = [
         Begin(key="", options=options, models=models),
         Refit(key="", options=options, current=current, epsilon=0),

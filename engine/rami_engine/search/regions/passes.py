@@ -33,7 +33,9 @@ _SURVEY_SHARE = 0.2
 
 
 def _pinned(options: SearchOptions) -> int:
-    return pinned_by_regrafts(options.tuning.far.radius)
+    return pinned_by_regrafts(
+        options.tuning.far.radius if options.strategy == "fast" else options.tuning.careful.radius
+    )
 
 
 def region_memory(
@@ -67,9 +69,10 @@ class Survey(RegionsUnit[Surveyed]):
 
     def memory(self, dataset: Dataset) -> Memory:
         if self.step.whole_model:
-            return memory_needed(
+            need = memory_needed(
                 dataset, self.current.models, bits=32, pinned=_pinned(self.options), walking=True, divisible=True
             )
+            return need.plus(parsimony_memory(dataset) * self.step.cross)
         return assigned_memory(dataset, self.current.models, _pinned(self.options)).plus(parsimony_memory(dataset))
 
     def run(self, workspace: Workspace, state: State) -> Steps[Surveyed]:
@@ -84,14 +87,18 @@ class Survey(RegionsUnit[Surveyed]):
                 signal = self.options.tuning.signal(score, current.topology.taxa)
                 share = min(max(tuning.sampled_signal / signal, tuning.least_sample), 1.0)
                 categories = dataclasses.replace(categories, share=share, seed=self.options.seed)
-            if not state.get("shown"):
-                state["shown"] = True
-                label = " ".join(self.key.split("/")[:2])
-                message = f"[{label}] {self.step.name} by regions, from {score:.3f}"
-                yield Progress(message, score, self.restored(workspace, current.topology))
         likelihood = None
+        if self.step.perturb:
+            likelihood = assigned_likelihood(own, current, None, self.branches, _pinned(self.options))
+            current = dataclasses.replace(current, score=likelihood.evaluate())
+        if (self.step.perturb or not self.step.whole_model) and not state.get("shown"):
+            state["shown"] = True
+            message = f"[{' '.join(self.key.split('/')[:2])}] {self.step.name} by regions, from {current.score:.3f}"
+            yield Progress(message, current.score, self.restored(workspace, current.topology))
         if self.step.cross:
-            likelihood = assigned_likelihood(own, current, categories, self.branches, _pinned(self.options))
+            likelihood = likelihood or assigned_likelihood(
+                own, current, categories, self.branches, _pinned(self.options)
+            )
             current = yield from self._cross(own, likelihood, current, state.setdefault("crossing", {}))
         avoid = spread(current.topology.back, current.borders, tuning.border_reach)
         nodes = tuning.far_region_nodes if self.step.far or self.step.sample else tuning.region_nodes
@@ -201,6 +208,10 @@ def run_pass(
             found.current.topology, found.current.pending, [region for region, _ in results]
         )
         gain = found.current.gain + sum(gain for _, gain in results)
-        return dataclasses.replace(found.current, topology=topology, pending=pending, borders=borders, gain=gain)
+        # Under the whole model, the regions' gains are the tree's.
+        score = found.current.score + gain * step.perturb
+        return dataclasses.replace(
+            found.current, topology=topology, pending=pending, borders=borders, gain=gain, score=score
+        )
 
     return sealed(key, plan())

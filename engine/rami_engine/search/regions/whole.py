@@ -58,6 +58,8 @@ class Begin(RegionsUnit[tuple[Topology, CurrentTree]]):
 
     topology: Topology | None = None
     """Over all taxa. By default a parsimony tree."""
+    coverage: bool = False
+    """As in `parsimony_tree`."""
     models: tuple[Model, ...]
 
     def memory(self, dataset: Dataset) -> Memory:
@@ -75,7 +77,9 @@ class Begin(RegionsUnit[tuple[Topology, CurrentTree]]):
         own = reduced(workspace)
         if "start" not in state:
             given = self.topology and distinct_taxa(workspace, None).reduce(self.topology)
-            building = parsimony_tree(own, self.options.seed, polish=True, tuning=self.options.tuning.starts)
+            building = parsimony_tree(
+                own, self.options.seed, polish=True, coverage=self.coverage, tuning=self.options.tuning.starts
+            )
             state.update(start=given or (yield from building), fit={}, smooth={})
             yield Progress(topology=self.restored(workspace, state["start"]))
         if "models" not in state:
@@ -160,17 +164,21 @@ class Fuse(RegionsUnit[CurrentTree]):
     """The best parts of several trees, under the first one's models and categories."""
 
     trees: tuple[CurrentTree, ...]
+    whole_model: bool = False
 
     def memory(self, dataset: Dataset) -> Memory:
+        if self.whole_model:
+            return memory_needed(dataset, self.trees[0].models, bits=32, divisible=True)
         return assigned_memory(dataset, self.trees[0].models)
 
     def run(self, workspace: Workspace, state: State) -> Steps[CurrentTree]:
         from rami_engine.search.dense_tree import DenseTree
 
-        own, first = reduced(workspace), self.trees[0]
-        categories, score = yield from drawn_categories(
-            own, first.topology, first.models, self.options, state.setdefault("categories", {})
-        )
+        own, first, categories, score = reduced(workspace), self.trees[0], None, None
+        if not self.whole_model:
+            categories, score = yield from drawn_categories(
+                own, first.topology, first.models, self.options, state.setdefault("categories", {})
+            )
         likelihood = assigned_likelihood(own, first, categories, self.branches)
         climber = Climber(DenseTree(likelihood), self.options, self.options.seed, state.setdefault("climber", {}))
         before = climber.score
@@ -180,7 +188,9 @@ class Fuse(RegionsUnit[CurrentTree]):
         splits = topology_splits([current.topology for current in self.trees])
         agreed = functools.reduce(np.intersect1d, [each.distinct for each in splits])
         fused = dataclasses.replace(first, topology=likelihood.topology(), agreed=agreed, gain=climber.score - before)
-        return dataclasses.replace(fused, pending=fused.doubtful(), score=score + fused.gain)
+        return dataclasses.replace(
+            fused, pending=fused.doubtful(), score=(before if score is None else score) + fused.gain
+        )
 
 
 def assigned_models(models: tuple[Model, ...], whole: bool = False) -> tuple[Model, ...]:

@@ -18,13 +18,14 @@ from rami_engine.likelihood.options import Fit
 from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import SearchOptions
+from rami_engine.search.perturbation import disturb
 from rami_engine.search.regions.cutting import spread
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.support.interchanges import Interchanges, interchanged, links_at_once
 from rami_engine.support.tuning import SupportTuning
 from rami_engine.support.ufboot.contenders import TIE, Contenders, Samples, merge, tickets, tree_hashes
 from rami_engine.trees.polytomies import Marks, free_links
-from rami_engine.trees.topology import Topology, turns
+from rami_engine.trees.topology import Topology
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Result, State, Steps, Unit, Workspace, random_stream, stream_seed
 
@@ -32,8 +33,6 @@ if TYPE_CHECKING:
     from rami_engine.likelihood.neighbours import Neighbours
     from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 
-_DISTURBED = 0.5
-"""Random interchanges for each inner branch."""
 _MOST_PARTS = 16
 _SMALL_TREE = 200
 """Up to this many taxa a whole climb's trees are resampled at once, and there is no checkpoint inside it."""
@@ -51,25 +50,6 @@ class Candidate:
 
 def _candidate(topology: Topology, score: float) -> Candidate:
     return Candidate(topology, score, int(tree_hashes(Interchanges(topology))[:1, 0].sum()))
-
-
-def disturb(topology: Topology, free: Marks, random: np.random.Generator) -> Topology:
-    """Random interchanges, one after the other, at the `free` branches."""
-    turn, back, rows = turns(topology.taxa).tolist(), topology.back.tolist(), list(range(len(free)))
-    chosen = np.flatnonzero(free)
-    count = max(1, int(_DISTURBED * (topology.taxa - 3))) if len(chosen) else 0
-    places = rows.copy()
-    """Where each link of the first tree is now; `rows` is its inverse."""
-    for first, other in zip(
-        random.choice(chosen, count).tolist(), random.integers(2, size=count).tolist(), strict=True
-    ):
-        near, far = turn[places[first]], turn[back[places[first]]]
-        far = turn[far] if other else far
-        left, right = back[near], back[far]
-        back[near], back[right], back[far], back[left] = right, near, left, far
-        rows[near], rows[far] = rows[far], rows[near]
-        places[rows[near]], places[rows[far]] = near, far
-    return Topology(np.array(back, np.int32), topology.lengths[rows])
 
 
 def _separate(moves: Interchanges, branches: NDArray[np.intp]) -> NDArray[np.intp]:
