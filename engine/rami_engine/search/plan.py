@@ -70,7 +70,7 @@ def _conflicts(fits: Sequence[Fit], sites: int) -> int:
     """How many branches of some length one of two trees has, and the other lacks."""
     first, second = topology_splits([fit.topology for fit in fits])
     return sum(
-        np.count_nonzero(~np.isin(own.hashes, other.hashes) & ~short_links(fit.topology, sites)[own.branches])
+        int(np.sum(~np.isin(own.hashes, other.hashes) & ~short_links(fit.topology, sites)[own.branches]))
         for fit, own, other in zip(fits, (first, second), (second, first), strict=True)
     )
 
