@@ -82,5 +82,7 @@ def test_ancestral_probabilities(client, shared_data, outgroup):
     result = client.evaluate(folder / "primates.phy", tree, model=model, fixed=True, ancestral=True, outgroup=outgroup)
     found = probabilities_by_place(result["ancestral_tree"], result.files["ancestral.tsv"].decode())
     expected = probabilities_by_place(tree, (folder / "primates-ancestral.tsv").read_text())
-    assert found.keys() == expected.keys()
+    on_a_branch = {key for key in found if len(key[0]) == 2}
+    assert found.keys() - on_a_branch == expected.keys()
+    assert len(on_a_branch) == (result["sites"] if outgroup else 0), "the root"
     np.testing.assert_allclose([found[key] for key in expected], list(expected.values()), rtol=0, atol=1e-3)

@@ -1,3 +1,4 @@
+import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -13,6 +14,7 @@ from rami_engine.likelihood.memory import memory_needed
 from rami_engine.likelihood.tree_likelihood import TreeLikelihood
 from rami_engine.likelihood.tuning import FitTuning
 from rami_engine.models.model import Linkage
+from rami_engine.trees.convert import to_topology, to_tree
 from rami_engine.trees.topology import Topology
 from rami_engine.work.plan import finish
 from rami_engine.work.unit import Workspace
@@ -44,8 +46,10 @@ def test_a_fit_reaches_the_optimum_that_scipy_finds_on_the_twin(quick):
 
 @pytest.mark.parametrize("length", [np.nan, 0.0, 1e-6, 30.0, 1e9])
 def test_the_optimum_is_reached_from_any_lengths(length):
+    """They come as a file's do, since in a topology a length of 0 stands for a polytomy."""
     dataset, topology, models = twin.random_case(2, (4, "GTR+G"), sites=300)
-    start = Topology(topology.back, np.full_like(topology.lengths, length))
+    given = to_tree(Topology(topology.back, np.full_like(topology.lengths, 1.0)), dataset.names)
+    start = to_topology(dataclasses.replace(given, lengths=given.lengths * length), dataset.names, keep_polytomies=True)
     expected = fit(Workspace(dataset), topology, models).log_likelihood
     assert fit(Workspace(dataset), start, models).log_likelihood == pytest.approx(expected, abs=0.01)
 

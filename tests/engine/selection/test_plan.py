@@ -169,5 +169,5 @@ def test_copies_of_sequences_change_neither_the_winner_nor_its_likelihood():
     assert both.fit.log_likelihood == pytest.approx(alone.fit.log_likelihood, abs=0.1)
     assert evaluate(copied, both.fit.topology, both.fit.models) == pytest.approx(both.fit.log_likelihood, abs=1e-6)
     unit = FitTree(key="fit", topology=both.fit.topology, models=(parse_model("GTR+G"),), quick=True)
-    candidate = FitCandidate(key="fit", fit=unit, movable_copies=True)
+    candidate = FitCandidate(key="fit", fit=unit, few_distinct=SelectionOptions().tuning.few_distinct)
     assert len(set(results_from_every_yield(candidate, Workspace(copied)))) == 1
