@@ -42,7 +42,7 @@ class Alignment:
     characters: Characters
     """[taxon, site]. Upper-case ASCII, or FIRST_CELL_CODE + i for `cells[i]`."""
     line_of: Callable[[int, int], int]
-    """The file's line for a taxon and a site."""
+    """The file's line for a taxon and a site, or 0 where it has none."""
     cells: tuple[str, ...] = ()
     """The symbols of each distinct cell that holds several, such as NEXUS's {01}."""
     declared: tuple[Region, ...] = ()

@@ -2,6 +2,8 @@
 
 import pytest
 
+from rami_engine.alignment.dataset import DataType
+from rami_engine.errors import InputError
 from rami_engine.formats.text import Source
 from rami_engine.models.spelling import model_name
 from tests.reading import fasta, layout_of, read, refused, rows_of
@@ -64,6 +66,12 @@ def test_blocks_are_partitions_on_request(form, names):
 
 def test_an_xmfa_block_may_lack_a_sequence():
     assert rows_of(read(XMFA.replace("> 2:5-8 - b\nTC-T\n", "")))["b"] == "ACGT----"
+
+
+def test_a_message_names_no_line_where_a_block_lacks_the_sequence():
+    text = XMFA.replace("> 1:5-8 - a\nACGT\n", "").replace("TC-T", "T---").replace("ACGA", "A---")
+    with pytest.raises(InputError, match=r'^[^,]*: sequence "a" ends in an incomplete codon'):
+        read(text.replace("- d\nACGT", "- d\nA---"), type=DataType.CODON)
 
 
 @pytest.mark.parametrize("title", ["Primates mtDNA, 2024\n", "# by hand\n\nPRIMATES\n========\n", "2024\n"])

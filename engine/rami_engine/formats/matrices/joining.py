@@ -56,6 +56,8 @@ def side_by_side(parts: Sequence[tuple[str, Alignment]], source: str) -> Alignme
 
     def line_of(taxon: int, site: int) -> int:
         number = bisect.bisect_right(starts, site) - 1
+        if taxon not in rows[number]:
+            return 0
         return parts[number][1].line_of(rows[number].index(taxon), site - starts[number])
 
     return Alignment(
