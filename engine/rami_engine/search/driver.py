@@ -19,10 +19,9 @@ from rami_engine.search.fusion import fuse
 from rami_engine.search.moves import Moves, WorkingTree
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.perturbation import disturb
-from rami_engine.search.regions.cutting import spread
 from rami_engine.significance.resampling import bootstrap_counts
 from rami_engine.trees.polytomies import free_links
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, spread
 from rami_engine.wording import counted
 from rami_engine.work.unit import Progress, State, Steps, random_stream
 

@@ -70,3 +70,13 @@ def post_order(back: Sequence[int], turn: Sequence[int], tops: Sequence[int]) ->
         if turn[link] != link:
             order += back[turn[link]], back[turn[turn[link]]]
     return order[::-1]
+
+
+def spread(back: NDArray[np.int32], marked: NDArray[np.bool_], radius: int) -> NDArray[np.bool_]:
+    """[link]: both ends of every branch that is at most `radius` nodes from a marked link's."""
+    turn = turns((len(back) + 6) // 4)
+    marked = marked | marked[back]
+    for _ in range(radius):
+        marked = marked | marked[turn] | marked[turn[turn]]
+        marked |= marked[back]
+    return marked

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from rami_engine.models.model import Model
 from rami_engine.plain import plain
-from rami_engine.search.regions.cutting import spread
 from rami_engine.trees.splits import topology_splits
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, spread
 
 
 @plain

@@ -28,16 +28,6 @@ class Region:
         return self.links[: self.topology.taxa]
 
 
-def spread(back: NDArray[np.int32], marked: NDArray[np.bool_], radius: int) -> NDArray[np.bool_]:
-    """[link]: both ends of every branch that is at most `radius` nodes from a marked link's."""
-    turn = turns((len(back) + 6) // 4)
-    marked = marked | marked[back]
-    for _ in range(radius):
-        marked = marked | marked[turn] | marked[turn[turn]]
-        marked |= marked[back]
-    return marked
-
-
 def _owners(topology: Topology, size: int, avoid: NDArray[np.bool_], random: np.random.Generator) -> NDArray[np.intp]:
     """[inner node]: its region. One is cut off as soon as it has `size` nodes and hangs from a suitable branch."""
     taxa, back, turn = topology.taxa, topology.back.tolist(), turns(topology.taxa).tolist()

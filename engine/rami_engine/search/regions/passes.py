@@ -17,10 +17,10 @@ from rami_engine.search.regions import efforts
 from rami_engine.search.regions.borders import Partials, localised, problem_of
 from rami_engine.search.regions.categories import Categories, drawn_categories, groups_of
 from rami_engine.search.regions.current import CurrentTree, Pass
-from rami_engine.search.regions.cutting import Region, cut, join, spread
+from rami_engine.search.regions.cutting import Region, cut, join
 from rami_engine.search.regions.whole import RegionsUnit, assigned_likelihood, assigned_memory, assigned_models, reduced
 from rami_engine.search.starts import packed_sites, parsimony_memory
-from rami_engine.trees.topology import walk
+from rami_engine.trees.topology import spread, walk
 from rami_engine.work.memory import Memory
 from rami_engine.work.plan import Note, Plan, run, run_all, sealed
 from rami_engine.work.unit import Progress, State, Steps, Workspace, random_stream, stream_seed

@@ -19,13 +19,12 @@ from rami_engine.plain import plain
 from rami_engine.search.distinct import distinct_taxa
 from rami_engine.search.options import SearchOptions
 from rami_engine.search.perturbation import disturb
-from rami_engine.search.regions.cutting import spread
 from rami_engine.search.starts import parsimony_memory, parsimony_tree
 from rami_engine.support.interchanges import Interchanges, interchanged, links_at_once
 from rami_engine.support.tuning import SupportTuning
 from rami_engine.support.ufboot.contenders import TIE, Contenders, Samples, merge, tickets, tree_hashes
 from rami_engine.trees.polytomies import Marks, free_links
-from rami_engine.trees.topology import Topology
+from rami_engine.trees.topology import Topology, spread
 from rami_engine.work.memory import Memory
 from rami_engine.work.unit import Result, State, Steps, Unit, Workspace, random_stream, stream_seed
 
