@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -111,7 +112,8 @@ def _joined(read: Sequence[tuple[Part, Alignment]], source: str) -> Alignment:
 
 
 def passed_over(names: Sequence[str], reason: str) -> list[str]:
-    return [f"{counted(len(names), 'file')} passed over ({reason}): {listed(names, 50)}."] if names else []
+    own = [os.path.basename(name) or name for name in names]
+    return [f"{counted(len(own), 'file')} passed over ({reason}): {listed(own, 50)}."] if own else []
 
 
 def from_sets(
