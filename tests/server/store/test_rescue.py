@@ -27,6 +27,7 @@ def test_a_deleted_or_replaced_file_is_written_anew_with_every_job(toy_daemon, t
                 (tmp_path / "other").write_text("another file")
                 os.replace(tmp_path / "other", path) if is_replaced else path.unlink(missing_ok=True)
             wait_until(lambda step=step: toy_daemon.log.read_text().count("written anew") > step, 30)
+        list(client.jobs())  # A result is given before it is saved; a listing waits for that.
         toy_daemon.kill()
         toy_daemon.start()
         assert [client.result(each.job.id).files for each in done] == [each.files for each in done]
