@@ -1,6 +1,6 @@
 """Rami's own strategies: a quick climb, and a ratchet that leads out of its local optimum."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rami_engine import sources
@@ -25,17 +25,29 @@ def _settle(climber: Climber) -> Steps[None]:
             return
 
 
-def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
-    """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones, after Nixon.
-
-    Each turn's tree is fused with the best so far. Ends after `patience` turns in a row below `least_gain`.
-    """
-    climber.cite(sources.RATCHET)
-    failures, tuning = 0, climber.tuning
-    for turn in range(tuning.turns_per_patience * patience):
-        best = (yield from climber.remember()).score
-        moves = tuning.far if climber.signal >= tuning.far_ratchet_signal else tuning.climbing
+def _take_turns(
+    climber: Climber, name: str, take: Callable[[int], Steps[None]], patience: int, least_gain: float
+) -> Steps[None]:
+    """Each turn may fuse its tree with the best so far. Ends after `patience` turns in a row below `least_gain`."""
+    failures = 0
+    for turn in range(climber.tuning.turns_per_patience * patience):
+        best, was_silent = (yield from climber.remember()).score, climber.silent
         climber.silent = True
+        yield from take(turn)
+        climber.silent = was_silent
+        failures = 0 if climber.score > best + least_gain else failures + 1
+        yield from climber.say(f"{name} {turn + 1}: {climber.score:.3f}")
+        if failures == patience:
+            return
+
+
+def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
+    """Climb on resampled sites, which moves the weakly supported branches, and then on the real ones, after Nixon."""
+    climber.cite(sources.RATCHET)
+    tuning = climber.tuning
+
+    def take(turn: int) -> Steps[None]:
+        moves = tuning.far if climber.signal >= tuning.far_ratchet_signal else tuning.climbing
         yield from climber.resample(turn)
         perturbed = yield from _round(climber, moves, everywhere=True, passes=0)
         yield from climber.resample(None)
@@ -43,33 +55,27 @@ def _ratchet(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
             yield from climber.fit_branches(1.0, passes=1)
             yield from _settle(climber)
             yield from climber.fuse()
-        climber.silent = False
-        failures = 0 if climber.score > best + least_gain else failures + 1
-        yield from climber.say(f"Ratchet turn {turn + 1}: {climber.score:.3f}")
-        if failures == patience:
-            return
+
+    yield from _take_turns(climber, "Ratchet turn", take, patience, least_gain)
 
 
 def perturb(climber: Climber, patience: int, least_gain: float) -> Steps[None]:
     """Make random interchanges and climb back, and keep the better version of each part of the tree.
 
     Unlike the ratchet, this also moves branches that the data support. Every other climb begins with interchanges
-    alone, which undo less. Ends after `patience` turns in a row below `least_gain`.
+    alone, which undo less.
     """
-    failures, tuning = 0, climber.tuning
-    for turn in range(tuning.turns_per_patience * patience):
-        best, was_silent = (yield from climber.remember()).score, climber.silent
-        climber.silent = True
+    interchanges = climber.tuning.interchanges
+
+    def take(turn: int) -> Steps[None]:
         yield from climber.disturb(turn)
         yield from climber.fit_branches(1.0, passes=1)
-        while turn % 2 and not (yield from _round(climber, tuning.interchanges, everywhere=False, passes=0)).converged:
+        while turn % 2 and not (yield from _round(climber, interchanges, everywhere=False, passes=0)).converged:
             pass
         yield from _settle(climber)
         yield from climber.fuse()
-        climber.silent = was_silent
-        yield from climber.say(f"Perturbation {turn + 1}: {climber.score:.3f}")
-        if (failures := 0 if climber.score > best + least_gain else failures + 1) == patience:
-            return
+
+    yield from _take_turns(climber, "Perturbation", take, patience, least_gain)
 
 
 def climb_carefully(climber: Climber) -> Steps[None]:
